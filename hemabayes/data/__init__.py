@@ -1,0 +1,1 @@
+"""The data set, and the readers that make it."""

@@ -1,0 +1,1 @@
+"""Models: the file format, parameters, priors and trees."""

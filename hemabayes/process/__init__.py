@@ -1,0 +1,1 @@
+"""The branching process: its exact moments and its simulator."""

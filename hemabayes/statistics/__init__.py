@@ -1,0 +1,1 @@
+"""Observed and expected statistics, and their covariance."""
