@@ -1,0 +1,120 @@
+"""The usual names of columns, and finding the column that plays a role."""
+
+import re
+
+from hemabayes.data.options import ReadOptions
+from hemabayes.data.phrases import flag, listing
+from hemabayes.data.table import Column, Table
+from hemabayes.errors import DataError, suggest
+from hemabayes.units import unit_named
+
+# Names are compared by `squeezed`. Those after a bar count only if none before it is present.
+_NAMES = {
+    "barcode": "barcode barcodes barcodeid bc clone clones cloneid posid integrationsite insertionsite"
+    " | barcodesequence sequence tag lineageid | id",
+    "chromosome": "chr chrom chromosome seqnames",
+    "position": "integrationlocus position pos locus | start",
+    "strand": "strand",
+    "sample": "samplename completeamplificationid | sample samples sampleid | filename library libraryid | name id",
+    "count": "count counts reads readcount readcounts nreads seqcount value abundance estabund fragmentestimate"
+    " inferredcells umi umis | cells ncells cellcount proportion fraction frequency freq relabund n",
+    "cell_type": "celltype celltypes cellmarker | lineage population cellpopulation | type marker subset",
+    "time": "time times timepoint timepoints tp",
+    "date": "date sampledate samplingdate collectiondate datecollected",
+    "unit": "timeunit timeunits | unit units",
+    "transplant_date": "transplantdate transplantationdate dateoftransplant",
+    "subject": "subject subjectid patient patientid animal animalid monkey monkeyid macaque mouse mouseid"
+    " individual recipient | donor",
+    "tissue": "tissue organ | samplesource",
+    "replicate": "replicate replicatenumber rep replica",
+    "sample_size": "samplesize cellssampled sampledcells markedcellssampled",
+    "total": "bloodtotal circulatingcells | total totalcells",
+    "count_kind": "countkind",
+    "marked_cells": "markedcellstransplanted",
+    "min_reads": "filterminreads",
+    "filter_effect": "filtereffect",
+    "depth": "depthbeforefilter",
+}
+_TIERS = {role: [tier.split() for tier in names.split("|")] for role, names in _NAMES.items()}
+_KNOWN = {name for tiers in _TIERS.values() for tier in tiers for name in tier}
+_ANNOTATION = re.compile(
+    r"(row|grand)?(total|sum)s?(reads|counts?)?|gene(name|strand|id|symbol)?|nearestgene|annotation|end|width"
+    r"|length|mean|max|index|rank|notes?|comments?|x|"
+)
+_TIME_WORDS = set("time timepoint point tp post after since from transplant transplantation tx in n".split())
+
+
+def squeezed(header: str) -> str:
+    """A header without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+def has_role(header: str, role: str) -> bool:
+    return any(squeezed(header) in tier for tier in _TIERS[role])
+
+
+def is_known_header(header: str) -> bool:
+    return squeezed(header) in _KNOWN or time_header_unit(header) is not None
+
+
+def is_annotation(header: str) -> bool:
+    """Whether a column of a wide table describes the barcode, and is not a sample."""
+    roles = ("barcode", "chromosome", "position", "strand")
+    return bool(_ANNOTATION.fullmatch(squeezed(header))) or any(has_role(header, role) for role in roles)
+
+
+def time_header_unit(header: str, *, named_by_user: bool = False) -> str | None:
+    """The unit of a header such as 'months' or 'Time (d)'. 'age_months' counts only if the user named it."""
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
+    units = [unit for word in words if (unit := unit_named(word))]
+    if len(units) != 1:
+        return None
+    about_time = len(header.strip()) > 1 and not re.search(r"\d", header)
+    about_time &= all(word in _TIME_WORDS or unit_named(word) for word in words)
+    return units[0] if about_time or (named_by_user and len(words) > 1) else None
+
+
+def columns_like(table: Table, role: str) -> list[Column]:
+    """The columns with the best usual names for `role`."""
+    for tier in _TIERS[role]:
+        if found := [column for column in table.columns if squeezed(column.header) in tier]:
+            return found
+    return []
+
+
+def find_column(table: Table, role: str, options: ReadOptions) -> Column | None:
+    """The column that the user named for `role`, or else the one with a usual name."""
+    wanted = options.columns.get(role)
+    if wanted is not None:
+        return None if wanted == "none" else column_named(table, wanted, role)
+    found = columns_like(table, role)
+    if len(found) > 1:
+        raise DataError(
+            f"{table.name}: the columns {listing(column.header for column in found)} could each be the "
+            f"{role.replace('_', ' ')}. {_remedy(role)}"
+        )
+    return found[0] if found else None
+
+
+def column_named(table: Table, wanted: str, role: str) -> Column:
+    found = [column for column in table.columns if column.header == wanted]
+    found = found or [column for column in table.columns if squeezed(column.header) == squeezed(str(wanted))]
+    if not found:
+        raise DataError(
+            f"{table.name} has no column {wanted!r} for {flag(role)}-column. {suggest(wanted, table.headers())}"
+        )
+    if len(found) > 1:
+        raise DataError(f"{table.name} has {len(found)} columns named {wanted!r}. Rename all but one.")
+    return found[0]
+
+
+def missing_column(table: Table, role: str) -> DataError:
+    return DataError(
+        f"{table.name} has no {role.replace('_', ' ')} column among {listing(table.headers(), 12)}. "
+        f"Add one, or name it with {flag(role)}-column."
+    )
+
+
+def _remedy(role: str) -> str:
+    named = ("barcode", "sample", "count", "cell_type", "subject", "tissue", "sample_size", "total")
+    return f"Choose one with {flag(role)}-column." if role in named else "Rename or remove all but one."

@@ -1,0 +1,170 @@
+"""Times as laboratories write them, in days. A unit is never guessed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from hemabayes.data.columns import column_named, columns_like, missing_column, time_header_unit
+from hemabayes.data.limits import MAX_DAYS
+from hemabayes.data.options import ReadOptions
+from hemabayes.data.phrases import listing, quoted
+from hemabayes.data.table import BLANKS, Column, Table, cell_text
+from hemabayes.errors import DataError
+from hemabayes.units import DAYS_PER, unit_named
+
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_TIME = re.compile(rf"(?:([A-Za-z]+)[ _.]?)?({_NUMBER})(?:[ _]?([A-Za-z]+)\.?)?", re.ASCII)
+_CLEAR_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y")
+_CLEAR_DATES += ("%b %d, %Y", "%B %d, %Y", "%d%b%Y")
+_DAY_FIRST = tuple(f"%d{mark}%m{mark}{year}" for mark in "/.-" for year in ("%Y", "%y"))
+_MONTH_FIRST = tuple(f"%m{mark}%d{mark}{year}" for mark in "/-" for year in ("%Y", "%y"))
+
+
+@dataclass(frozen=True)
+class Time:
+    """A time as written and as understood. A `problem` matters only if the sample is used."""
+
+    text: str
+    day: float | None = None
+    unit: str = "days"
+    problem: str = ""
+
+
+def parse_time(text: str, unit: str | None) -> Time:
+    """Read 6, 6m, wk9 or 0060. `unit` is for bare numbers."""
+    match = _TIME.fullmatch(text.strip())
+    word = (match[1] or match[3]) if match else None
+    if text in BLANKS:
+        return Time(text, problem="no time. Fill it in")
+    if match is None or (match[1] and match[3]) or (word and not unit_named(word)):
+        return Time(
+            text,
+            problem=f"the time {quoted(text)}, which is not a number. Replace it with the time since "
+            f"transplant, or leave it out with --exclude-times {quoted(text)}",
+        )
+    unit = unit_named(word) if word else unit
+    if unit is None:
+        return Time(text, problem=f"the time {text}, with no unit. Pass --time-unit days, weeks or months")
+    if unit in ("days", "hours") and re.fullmatch(r"[1-9]\d?[.,]\d{3}", match[2]) and "," in match[2]:
+        return Time(
+            text, problem=f"the time {text}, which could have decimals or thousands. Write it plainly"
+        )
+    return _checked(text, float(match[2].replace(",", ".")) * DAYS_PER[unit], unit)
+
+
+def parse_times(texts: Sequence[str], unit: str | None, transplants: Sequence[str] = ()) -> list[Time]:
+    """Read times or dates. `transplants` has the transplant date of each, where known."""
+    transplants = transplants or [""] * len(texts)
+    # One date such as 25/03/2020 shows the order of day and month for all.
+    orders = [_DAY_FIRST, _MONTH_FIRST]
+    for text in {*texts, *transplants}:
+        if fitting := [order for order in (_DAY_FIRST, _MONTH_FIRST) if _date(text, order)]:
+            orders = [order for order in orders if order in fitting]
+    return [
+        _since(text, transplant, orders) if _is_date(text) else parse_time(text, unit)
+        for text, transplant in zip(texts, transplants, strict=True)
+    ]
+
+
+def read_times(table: Table, options: ReadOptions) -> list[Time]:
+    """The time of each row of a table of samples."""
+    column = _time_column(table, options)
+    unit = time_header_unit(column.header, named_by_user="time" in options.columns)
+    if unit and options.time_unit not in (None, unit):
+        raise DataError(
+            f"{table.name}: the column {column.header} is in {unit}, but --time-unit is {options.time_unit}. "
+            "Drop the option, or rename the column."
+        )
+    texts = column.texts().tolist()
+    for units in columns_like(table, "unit")[:1]:
+        texts = [
+            f"{text} {word}" if unit_named(word) and re.fullmatch(_NUMBER, text) else text
+            for text, word in zip(texts, units.texts(), strict=True)
+        ]
+    dates = [column.texts().tolist() for column in columns_like(table, "transplant_date")]
+    transplants = dates[0] if dates and options.transplant_date is None else transplants_for(texts, options)
+    return parse_times(texts, unit or options.time_unit, transplants)
+
+
+def transplants_for(texts: Sequence[str], options: ReadOptions) -> list[str]:
+    return [cell_text(options.transplant_date).strip()] * len(texts)
+
+
+def time_columns(table: Table, options: ReadOptions) -> list[Column]:
+    """The columns that could give the time, best kind first."""
+    if "time" in options.columns:
+        return [column_named(table, options.columns["time"], "time")]
+    with_unit = [column for column in table.columns if time_header_unit(column.header)]
+    plain, dates = columns_like(table, "time"), columns_like(table, "date")
+    if options.transplant_date is not None and dates:
+        return dates
+    if options.time_unit:
+        matching = [column for column in with_unit if time_header_unit(column.header) == options.time_unit]
+        with_unit = matching or ([] if plain else with_unit)
+    return [*with_unit, *plain] or dates
+
+
+def _time_column(table: Table, options: ReadOptions) -> Column:
+    found = time_columns(table, options)
+    if not found:
+        raise missing_column(table, "time")
+    for other in found[1:]:
+        if row := _disagreement(found[0], other):
+            raise DataError(
+                f"{table.where(row[0])}: the columns {listing([found[0].header, other.header])} give different "
+                "times. Correct one, or choose one with --time-column."
+            )
+    return found[0]
+
+
+def _disagreement(first: Column, second: Column) -> list[int]:
+    """Rows where two columns of times differ. A label with no unit, such as visit 3, cannot differ."""
+    units = time_header_unit(first.header), time_header_unit(second.header)
+    if units[0] is None:
+        return [row for row, same in enumerate(first.texts() == second.texts()) if not same]
+    pairs = zip(first.texts(), second.texts(), strict=True)
+    days = [(parse_time(one, units[0]).day, parse_time(two, units[1]).day) for one, two in pairs]
+    return [row for row, (one, two) in enumerate(days) if None not in (one, two) and one != two]
+
+
+def _checked(text: str, day: float, unit: str) -> Time:
+    if not 0 <= day <= MAX_DAYS:
+        fault = "before the transplant" if day < 0 else f"beyond the limit of {MAX_DAYS:,} days"
+        remedy = f"Correct it, or leave it out with --exclude-times={text}"
+        return Time(text, problem=f"the time {text}, which is {fault}. {remedy}")
+    return Time(text, round(day, 9), unit)
+
+
+def _date(text: str, formats: Sequence[str]) -> datetime | None:
+    text = re.sub(r"[ T]\d\d?:\d\d.*$", "", text)
+    for layout in formats:
+        try:
+            return datetime.strptime(text, layout)
+        except ValueError:
+            continue
+    return None
+
+
+def _is_date(text: str) -> bool:
+    return _date(text, _CLEAR_DATES + _DAY_FIRST + _MONTH_FIRST) is not None
+
+
+def _since(text: str, transplant: str, orders: list[tuple[str, ...]]) -> Time:
+    if transplant in BLANKS:
+        return Time(
+            text, problem=f"the date {text}, but no transplant date. Pass --transplant-date YYYY-MM-DD"
+        )
+    if not _is_date(transplant):
+        return Time(text, problem=f"the transplant date {quoted(transplant)}. Write it as YYYY-MM-DD")
+    dates = []
+    for written in (text, transplant):
+        readings = {_date(written, _CLEAR_DATES + order) for order in orders or [()]}
+        date = readings.pop()
+        if readings or date is None:
+            problem = (
+                f"the date {written}, whose order of day and month is unclear. Write dates as YYYY-MM-DD"
+            )
+            return Time(text, problem=problem)
+        dates.append(date)
+    return _checked(text, (dates[0] - dates[1]).days, "days")
