@@ -89,7 +89,7 @@ def check_size(name: str, packed: int, unpacked: int, max_bytes: int) -> None:
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
-    """Decode by the byte-order mark, else by `encoding`, else as UTF-8, else as Windows-1252 with a warning."""
+    """Decode by the byte-order mark, `encoding`, UTF-8, or at last Windows-1252 with a warning."""
     marked = next((codec for mark, codec in _MARKS.items() if raw.startswith(mark)), None)
     declared = marked or encoding or _unmarked_utf16(raw)
     try:

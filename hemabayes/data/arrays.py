@@ -21,7 +21,7 @@ from hemabayes.units import unit_named
 
 
 def array_source(array: xr.DataArray, name: str, options: ReadOptions) -> Source:
-    """Samples from the labels of an array. Axes are known by `dims`, by name, or else by their order."""
+    """Samples from an array's labels. Axes are known by `dims`, by name, or else by order."""
     check_limit(name, array.size, MAX_ENTRIES, "entries")
     if array.ndim != 3 or array.dtype.kind not in "iuf" or array.size == 0:
         raise DataError(
@@ -105,8 +105,8 @@ def _load(
     for sample, values in zip(samples, columns, strict=True):
         if (wrong := (values < 0) | np.isinf(values)).any():
             raise DataError(
-                f"{sample.origin}, {sample.name}, barcode {barcodes[wrong][0]}: {values[wrong][0]:g} is negative "
-                "or infinite. A count must be a number, zero or more."
+                f"{sample.origin}, {sample.name}, barcode {barcodes[wrong][0]}: {values[wrong][0]:g} "
+                "is negative or infinite. A count must be a number, zero or more."
             )
         if not settled and np.isnan(values).any() and (values > 0).any():
             where = f"{sample.origin}, {sample.name}, barcode {barcodes[np.isnan(values)][0]}"

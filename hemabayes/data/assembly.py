@@ -9,7 +9,7 @@ import xarray as xr
 from hemabayes.data.cells import effective_size
 from hemabayes.data.dataset import GRID, PER_SAMPLE, is_whole, make_dataset
 from hemabayes.data.limits import MAX_ENTRIES, check_limit
-from hemabayes.data.names import name_hint
+from hemabayes.data.names import name_hint, names_carry_times
 from hemabayes.data.options import ReadOptions
 from hemabayes.data.phrases import listing, time_label
 from hemabayes.data.samples import Sample, Source
@@ -58,10 +58,10 @@ def _check_places(places: Places, types: set[str], options: ReadOptions) -> None
     for pooled in places.values():
         if len(pooled) > 1 and options.replicates is None:
             raise DataError(_clash(pooled[0], pooled[1], types))
-    hints = [
-        (sample, name_hint(sample, types)) for pooled in places.values() for sample in pooled if sample.line
-    ]
-    doubts = [(sample, hint) for sample, hint in hints if hint]
+    listed = [sample for pooled in places.values() for sample in pooled if sample.line]
+    if not names_carry_times(listed):
+        return
+    doubts = [(sample, hint) for sample in listed if (hint := name_hint(sample, types))]
     for sample, hint in doubts[:3]:
         warn(f"{sample.where}: {sample.name} is listed as {_place(sample)}. {hint} Check the sheet.")
     if len(doubts) > 3:
@@ -95,7 +95,7 @@ def _fill(
         counts[place] += column
         sums[sample.key] = float(column.sum())
     by_barcode = counts.transpose(2, 0, 1)
-    whole = is_whole(counts.reshape(-1)) and counts.max(initial=0) < 2**62
+    whole = is_whole(counts.reshape(-1))
     return np.ascontiguousarray(by_barcode, np.int64 if whole else float), sums
 
 

@@ -15,9 +15,10 @@ _NAMES = {
     "chromosome": "chr chrom chromosome seqnames",
     "position": "integrationlocus position pos locus | start",
     "strand": "strand",
-    "sample": "samplename completeamplificationid | sample samples sampleid | filename library libraryid | name id",
-    "count": "count counts reads readcount readcounts nreads seqcount value abundance estabund fragmentestimate"
-    " inferredcells umi umis | cells ncells cellcount proportion fraction frequency freq relabund n",
+    "sample": "samplename completeamplificationid | sample samples sampleid | filename library libraryid"
+    " | name id",
+    "count": "count counts reads readcount readcounts nreads seqcount value abundance estabund"
+    " fragmentestimate inferredcells umi umis | cells ncells cellcount proportion fraction frequency freq relabund n",
     "cell_type": "celltype celltypes cellmarker | lineage population cellpopulation | type marker subset",
     "time": "time times timepoint timepoints tp",
     "date": "date sampledate samplingdate collectiondate datecollected",
@@ -41,7 +42,7 @@ _ANNOTATION = re.compile(
     r"(row|grand)?(total|sum)s?(reads|counts?)?|gene(name|strand|id|symbol)?|nearestgene|annotation|end|width"
     r"|length|mean|max|index|rank|notes?|comments?|x|"
 )
-_TIME_WORDS = set("time timepoint point tp post after since from transplant transplantation tx in n".split())
+_TIME_WORDS = re.compile("time|timepoint|point|tp|post|after|since|from|transplant(ation)?|tx|in|n")
 
 
 def squeezed(header: str) -> str:
@@ -70,7 +71,7 @@ def time_header_unit(header: str, *, named_by_user: bool = False) -> str | None:
     if len(units) != 1:
         return None
     about_time = len(header.strip()) > 1 and not re.search(r"\d", header)
-    about_time &= all(word in _TIME_WORDS or unit_named(word) for word in words)
+    about_time &= all(_TIME_WORDS.fullmatch(word) or unit_named(word) for word in words)
     return units[0] if about_time or (named_by_user and len(words) > 1) else None
 
 
@@ -101,7 +102,8 @@ def column_named(table: Table, wanted: str, role: str) -> Column:
     found = found or [column for column in table.columns if squeezed(column.header) == squeezed(str(wanted))]
     if not found:
         raise DataError(
-            f"{table.name} has no column {wanted!r} for {flag(role)}-column. {suggest(wanted, table.headers())}"
+            f"{table.name} has no column {wanted!r} for {flag(role)}-column. "
+            + suggest(wanted, table.headers())
         )
     if len(found) > 1:
         raise DataError(f"{table.name} has {len(found)} columns named {wanted!r}. Rename all but one.")

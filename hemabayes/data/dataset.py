@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hemabayes.data.limits import MAX_COUNT
-from hemabayes.data.phrases import listing, time_label
+from hemabayes.data.phrases import listing, time_label, times_label
 from hemabayes.errors import DataError, suggest, whole_number
 from hemabayes.units import DAYS_PER, unit_named
 
@@ -109,7 +109,7 @@ def check_fittable(data: xr.Dataset) -> None:
     when = time_label(data["time"].values[paired[0]], data.attrs["display_time_unit"])
     raise DataError(
         f"Only {when} is usable, with {listing(data['cell_type'].values[sampled[:, paired[0]]])}. {need} "
-        f"The data have {have}. Add samples from another time; `hemabayes inspect` can describe these."
+        f"The data have {have}. Add samples from another time."
     )
 
 
@@ -160,7 +160,7 @@ def sample_labels(data: xr.Dataset, chosen: np.ndarray) -> list[str]:
 
 def _times_of(data: xr.Dataset, cell_type: str) -> str:
     days = data["time"].values[data["sampled"].sel(cell_type=cell_type).values]
-    return listing(time_label(day, data.attrs["display_time_unit"]) for day in days)
+    return times_label(days, data.attrs["display_time_unit"])
 
 
 def _with_axes(data: xr.Dataset) -> xr.Dataset:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hemabayes.data.barcodes import barcode_columns, first_repeat, identity, read_barcodes
-from hemabayes.data.columns import columns_like, find_column, missing_column
+from hemabayes.data.columns import columns_like, find_column, missing_column, time_header_unit
 from hemabayes.data.limits import MAX_SAMPLES, check_limit
 from hemabayes.data.matching import match_sheet
 from hemabayes.data.names import samples_from_names
@@ -17,7 +17,7 @@ from hemabayes.data.options import ReadOptions
 from hemabayes.data.phrases import flag, quoted
 from hemabayes.data.samples import LABEL_ROLES, NUMBER_ROLES, Sample, Source, read_sheet
 from hemabayes.data.table import Column, Table
-from hemabayes.data.times import time_columns
+from hemabayes.data.times import parse_time, time_columns
 from hemabayes.data.wide import settle_missing
 from hemabayes.errors import DataError
 
@@ -42,11 +42,7 @@ def long_source(table: Table, sheet: Table | None, options: ReadOptions) -> Sour
         raise missing_column(table, "count" if identifiers else "barcode")
     names = _sample_column(table, options)
     if names is not None and sheet is not None:
-        groups, firsts = _groups([names])
-        check_limit(table.name, len(firsts), MAX_SAMPLES, "samples")
-        samples = match_sheet(
-            names.take(firsts).texts().tolist(), [False] * len(firsts), table.name, sheet, options
-        )
+        groups, samples = _listed_samples(table, names, sheet, options)
     elif names is not None and "cell_type" not in options.columns and not columns_like(table, "cell_type"):
         groups, samples = _named_samples(table, names, options)
     else:
@@ -66,19 +62,55 @@ def _sample_column(table: Table, options: ReadOptions) -> Column | None:
     return next(iter(named or usual), None)
 
 
-def _groups(columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
+def _groups(table: Table, columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct combinations of text in order of appearance; also give the first row of each."""
     groups = np.zeros(len(columns[0].codes), np.int64)
     for column in columns:
         codes, distinct = pd.factorize(column.labels.astype(object))
         groups = pd.factorize(groups * len(distinct) + codes[column.codes])[0]
+    check_limit(table.name, groups.max() + 1, MAX_SAMPLES, "samples")
     return groups, np.unique(groups, return_index=True)[1]
+
+
+def _listed_samples(
+    table: Table, names: Column, sheet: Table, options: ReadOptions
+) -> tuple[np.ndarray, list[Sample]]:
+    """Samples as the sheet describes them. What the table itself says of them must agree."""
+    groups, firsts = _groups(table, [names])
+    listed = names.take(firsts).texts().tolist()
+    samples = match_sheet(listed, [False] * len(listed), table.name, sheet, options)
+    by_key = {sample.key: sample for sample in samples}
+    own = {role: found[0] for role in LABEL_ROLES if (found := columns_like(table, role))}
+    own |= {"time": column for column in time_columns(table, replace(options, columns={}))[:1]}
+    for role, column in own.items():
+        rows = _groups(table, [names, column])[1]
+        if len(rows) > len(firsts):
+            row = rows[~np.isin(rows, firsts)][0]
+            raise DataError(
+                f"{table.where(firsts[groups[row]], row)}: the sample {listed[groups[row]]} has two values of "
+                f"{column.header}. Give each sample its own name."
+            )
+        for key, text in enumerate(column.take(firsts).texts()):
+            if key in by_key and _contradicts(by_key[key], role, text, column.header):
+                raise DataError(
+                    f"{table.where(firsts[key])}: the {column.header} of {listed[key]} is {quoted(text)}, which "
+                    f"differs from {by_key[key].where}. Correct one, or remove the column from the counts."
+                )
+            if key in by_key and role != "time" and not getattr(by_key[key], role):
+                by_key[key] = replace(by_key[key], **{role: text})
+    return groups, list(by_key.values())
+
+
+def _contradicts(sample: Sample, role: str, text: str, header: str) -> bool:
+    if role != "time":
+        return getattr(sample, role).casefold() not in ("", text.casefold())
+    day = parse_time(text, time_header_unit(header) or sample.time.unit).day
+    return None not in (day, sample.time.day) and day != sample.time.day
 
 
 def _named_samples(table: Table, names: Column, options: ReadOptions) -> tuple[np.ndarray, list[Sample]]:
     labels = {role: column for role in LABEL_ROLES if (column := find_column(table, role, options))}
-    groups, firsts = _groups([names, *labels.values()])
-    check_limit(table.name, len(firsts), MAX_SAMPLES, "samples")
+    groups, firsts = _groups(table, [names, *labels.values()])
     samples = samples_from_names(names.take(firsts).texts().tolist(), table.name, options)
     for role, column in labels.items():
         texts = column.take(firsts).texts()
@@ -94,8 +126,7 @@ def _described_samples(
     describing = [*filter(None, [names, *roles]), *time_columns(table, options), *columns_like(table, "unit")]
     if roles[0] is None:
         raise missing_column(table, "cell_type")
-    groups, firsts = _groups(describing)
-    check_limit(table.name, len(firsts), MAX_SAMPLES, "samples")
+    groups, firsts = _groups(table, describing)
     _check_constant(table, groups, firsts, options)
     samples = read_sheet(table.take(firsts), names.take(firsts) if names else None, options)
     merged: dict[tuple, Sample] = {}

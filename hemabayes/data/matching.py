@@ -43,8 +43,9 @@ def match_sheet(
     if not rows:
         shown = [name for name, skip in zip(names, optional, strict=True) if not skip] or names
         raise DataError(
-            f"None of the samples in {sheet.name} ({listing(listed, 3)}) is in {origin} ({listing(shown, 3)}). "
-            "Check that the files belong together, or name the sheet's column of names with --sample-column."
+            f"None of the samples in {sheet.name} ({listing(listed, 3)}) is in {origin} "
+            f"({listing(shown, 3)}). Check that the files belong together, or name the sheet's column of "
+            "names with --sample-column."
         )
     unlisted = [name for key, name in enumerate(names) if key not in rows and not optional[key]]
     taken = set(rows.values())
@@ -94,8 +95,8 @@ def _pair(names: Sequence[str], listed: list[str], sheet: Table) -> dict[int, in
                 )
             if found[0] in claimed:
                 raise DataError(
-                    f"{sheet.where(found[0])}: {listed[found[0]]} matches both {claimed[found[0]]} and {name} "
-                    "in the counts. Give each sample its own name."
+                    f"{sheet.where(found[0])}: {listed[found[0]]} matches both {claimed[found[0]]} and "
+                    f"{name} in the counts. Give each sample its own name."
                 )
             rows[key], claimed[found[0]] = found[0], name
     return rows
@@ -105,8 +106,8 @@ def _report_leftovers(unlisted: list[str], unused: dict[str, int], origin: str, 
     for name in unlisted[:50]:
         for close in difflib.get_close_matches(name, list(unused)[:500], n=1, cutoff=0.8):
             raise DataError(
-                f"{sheet.where(unused[close])}: {close} has no counts, while {name} in {origin} is not in the "
-                "sheet. If they are one sample, correct the name; if not, remove that row."
+                f"{sheet.where(unused[close])}: {close} has no counts, while {name} in {origin} is not "
+                "in the sheet. If they are one sample, correct the name; if not, remove that row."
             )
     if unlisted:
         warn(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from hemabayes.data.options import ReadOptions
-from hemabayes.data.phrases import listing, time_label
+from hemabayes.data.phrases import listing, time_label, times_label
 from hemabayes.data.samples import Sample
 from hemabayes.data.times import Time, parse_time
 from hemabayes.errors import DataError, warn
@@ -38,9 +38,9 @@ def samples_from_names(names: Sequence[str], origin: str, options: ReadOptions) 
     parts = [time_in_name(_REPLICATE.sub("", name), options.time_unit) for name in names]
     if unclear := [name for name, part in zip(names, parts, strict=True) if not (part and part[0] + part[2])]:
         raise DataError(
-            f"{origin}: no single time and cell type can be read from {listing(unclear)}. Give a sample sheet "
-            "with --samples, or use names such as 4.5m_Gr. For a long table, name its columns with "
-            "--count-column, --cell-type-column and --time-column."
+            f"{origin}: no single time and cell type can be read from {listing(unclear)}. Give a sample "
+            "sheet with --samples, or use names such as 4.5m_Gr (for a bare number, pass --time-unit). For "
+            "a long table, name its columns with --count-column, --cell-type-column and --time-column."
         )
     befores, times, afters = zip(*filter(None, parts), strict=True)
     described = zip(names, times, _subjects_and_types(befores, afters, origin), strict=True)
@@ -64,30 +64,45 @@ def _subjects_and_types(befores: Sequence[str], afters: Sequence[str], origin: s
         return [(subject, cell_type) for subject, cell_type in pieces]
     if afters[0]:
         raise DataError(
-            f"{origin}: {listing(dict.fromkeys(befores))} in the sample names could be subjects or cell types. "
-            "Give a sheet with --samples."
+            f"{origin}: {listing(dict.fromkeys(befores))} in the sample names could be subjects or "
+            "cell types. Give a sheet with --samples."
         )
     return [("", before) for before in befores]
 
 
 def _understood(samples: list[Sample]) -> str:
-    times: dict[str, dict[float, str]] = {}
-    for sample in samples:
-        day = sample.time.day or 0.0
-        times.setdefault(sample.cell_type, {})[day] = time_label(day, sample.time.unit)
-    types = [f"{name} at {listing((at[day] for day in sorted(at)), 30)}" for name, at in times.items()]
+    times: dict[str, list[Time]] = {}
+    for sample in sorted(samples, key=lambda sample: sample.time.day or 0.0):
+        times.setdefault(sample.cell_type, []).append(sample.time)
+    types: dict[str, list[str]] = {}
+    for name, at in times.items():
+        types.setdefault(times_label([time.day or 0.0 for time in at], at[0].unit), []).append(name)
     subjects = listing(dict.fromkeys(sample.subject for sample in samples if sample.subject))
-    return (
-        f"Its sample names were read as {f'subject {subjects}: ' if subjects else ''}{'; '.join(types[:30])}."
-    )
+    parts = [f"subject {subjects}"] * bool(subjects) + [f"{listing(types[at], 20)} at {at}" for at in types]
+    text = f"Its sample names were read as {'; '.join(parts[:30])}."
+    for name in times:
+        if (stem := re.split(r"[_ .]", name)[0]) != name and stem in times:
+            text += f" Note that {name} and {stem} are separate cell types."
+    return text
 
 
 def name_hint(sample: Sample, cell_types: set[str]) -> str:
     """A sentence if the sample's name says another time or cell type than its sheet; otherwise ''."""
     parts = time_in_name(sample.name)
-    if parts and parts[1].unit == sample.time.unit and sample.time.day not in (None, parts[1].day):
+    if parts and _differs(parts[1], sample.time):
         return f"The name {sample.name} suggests {time_label(parts[1].day or 0, parts[1].unit)}."
     words = set(re.split(r"[_ .-]+", sample.name))
     if len(others := words & cell_types) == 1 and sample.cell_type not in sample.name:
         return f"The name {sample.name} suggests {others.pop()}."
     return ""
+
+
+def _differs(named: Time, listed: Time) -> bool:
+    """Whether two times disagree. A name in another unit is only nominal, as 1m is for day 32."""
+    early, late = sorted([named.day or 0.0, listed.day or 0.0])
+    return late > (1 if named.unit == listed.unit else 2) * early
+
+
+def names_carry_times(samples: Sequence[Sample]) -> bool:
+    """False if all names hold the same time, as when M1 is a mouse and no month."""
+    return len({parts[1].day for sample in samples if (parts := time_in_name(sample.name))}) != 1

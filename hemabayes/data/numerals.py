@@ -57,7 +57,8 @@ def _parse_column(table: Table, column: Column, what: str) -> tuple[np.ndarray, 
     digits = np.strings.isdecimal(column.labels)
     values[digits] = column.labels[digits].astype(float)
     others = np.flatnonzero(~digits & ~column.blanks())
-    either, marks = [], set()
+    either: list[int] = []
+    marks: set[str] = set()
     for place, text in zip(others.tolist(), column.labels[others].tolist(), strict=True):
         text = text.replace("\u2212", "-")
         if _EITHER.fullmatch(text):

@@ -24,6 +24,12 @@ def time_label(day: float, unit: str) -> str:
     return f"{unit[:-1]} {day / DAYS_PER[unit]:g}"
 
 
+def times_label(days: Iterable[float], unit: str) -> str:
+    """'months 1, 2 and 4.5'."""
+    numbers = list(dict.fromkeys(f"{day / DAYS_PER[unit]:g}" for day in days))
+    return f"{unit if len(numbers) > 1 else unit[:-1]} {listing(numbers, 30)}"
+
+
 def flag(option: str) -> str:
     """The command-line spelling of an option."""
     return "--" + option.replace("_", "-")

@@ -84,7 +84,7 @@ def read_counts(
         samples = source
     name, content, remaining = open_input(source, "counts", worksheet, options)
     sheet = None if samples is None else _open_sheet(samples, samples_worksheet, options)
-    if _is_data_set(content, options):
+    if _is_data_set(content):
         data = _selected(content, name, sheet, options)
     else:
         data = assemble(as_source(content, name, sheet, remaining), remaining)
@@ -105,7 +105,7 @@ def _open_sheet(samples: Any, worksheet: str | None, options: ReadOptions) -> Ta
     return sheet
 
 
-def _is_data_set(content: Content, options: ReadOptions) -> bool:
+def _is_data_set(content: Content) -> bool:
     """Whether the content is this package's own kind of data set, whose times are days."""
     if (
         not isinstance(content, xr.Dataset)
@@ -113,7 +113,8 @@ def _is_data_set(content: Content, options: ReadOptions) -> bool:
         or set(content["counts"].dims) != set(DIMS)
     ):
         return False
-    return "display_time_unit" in content.attrs or any(name in content for name in ("sampled", *PER_SAMPLE))
+    marks = {"sampled", *PER_SAMPLE, "display_time_unit", "count_kind", "marked_cells"}
+    return not marks.isdisjoint([*content.data_vars, *content.attrs])
 
 
 def _selected(content: Any, name: str, sheet: Table | None, options: ReadOptions) -> xr.Dataset:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hemabayes.data.cells import effective_size
 from hemabayes.data.correlation import correlation_shift
 from hemabayes.data.dataset import DIMS, GRID, check_dataset, depths, grid_values, sample_labels
-from hemabayes.data.phrases import listing, time_label
+from hemabayes.data.phrases import listing, times_label
 from hemabayes.errors import DataError, suggest, warn, whole_number
 
 
@@ -126,7 +126,7 @@ def _merged(parts: xr.Dataset, name: str) -> xr.Dataset:
     parts = parts.reset_coords(drop=True)
     if parts.sizes["cell_type"] == 1:
         return parts.assign_coords(cell_type=[name])
-    sampled, total = parts["sampled"].values.all(axis=0), grid_values(parts, "total")
+    sampled, total = np.asarray(parts["sampled"].all("cell_type")), grid_values(parts, "total")
     weighted = sampled & np.isfinite(total).all(axis=0)
     _warn_of_gaps(parts, name, sampled, weighted)
     depth = np.where(sampled, depths(parts), 1.0)
@@ -153,9 +153,7 @@ def _merged(parts: xr.Dataset, name: str) -> xr.Dataset:
 
 def _warn_of_gaps(parts: xr.Dataset, name: str, sampled: np.ndarray, weighted: np.ndarray) -> None:
     def times(chosen: np.ndarray) -> str:
-        return listing(
-            time_label(day, parts.attrs["display_time_unit"]) for day in parts["time"].values[chosen]
-        )
+        return times_label(parts["time"].values[chosen], parts.attrs["display_time_unit"])
 
     names = listing(parts["cell_type"].values)
     if not sampled.any():

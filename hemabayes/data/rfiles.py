@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from hemabayes.data.phrases import listing
 from hemabayes.errors import DataError, suggest
 
 R_ORDER = ("time", "cell_type", "barcode")
-RObject = pd.DataFrame | xr.DataArray
+RObject: TypeAlias = pd.DataFrame | xr.DataArray
 
 
 def is_r_file(raw: bytes) -> bool:

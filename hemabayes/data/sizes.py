@@ -29,8 +29,8 @@ def refuse_totals_of_reads(data: xr.Dataset, name: str) -> None:
         return
     if np.allclose(total[known], depths(data)[known], rtol=0.05):
         raise DataError(
-            f"{name}: the column of totals matches each sample's sum of counts, so it seems to hold reads and "
-            "not marked cells in circulation. Pass --total-column none to ignore it, or name it with "
+            f"{name}: the column of totals matches each sample's sum of counts, so it seems to hold reads "
+            "and not marked cells in circulation. Pass --total-column none to ignore it, or name it with "
             "--total-column to confirm it."
         )
 
@@ -65,6 +65,7 @@ def _numbers(data: xr.Dataset, name: str, given: Any, shape: tuple[int, ...]) ->
     except (TypeError, ValueError, KeyError):
         pass
     raise DataError(
-        f"{name} does not fit the {data.sizes['cell_type']} cell types × {data.sizes['time']} times. Give one "
-        f"number, a number for each cell type by name, or the whole grid. A sheet's column goes in {name}_column."
+        f"{name} does not fit the {data.sizes['cell_type']} cell types × {data.sizes['time']} times. "
+        "Give one number, a number for each cell type by name, or the whole grid. "
+        f"A sheet's column goes in {name}_column."
     )

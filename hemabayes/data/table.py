@@ -16,7 +16,7 @@ TEXT = np.dtypes.StringDType()
 BLANKS = ("", "NA", "N/A", "#N/A", "NaN", "na", "n/a", "nan", "NULL", "null", "None", "<NA>")
 NUMBERED_ROWS = "(index)"
 _PADDING = " \t\n\xa0\u2009\u202f\u200b\u3000\ufeff"
-_FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@])")
+_FORMULA_GUARD = re.compile(r"^'(?='*\s*[=+\-@])")
 
 
 @dataclass(frozen=True)

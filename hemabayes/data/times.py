@@ -15,8 +15,18 @@ from hemabayes.units import DAYS_PER, unit_named
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _TIME = re.compile(rf"(?:([A-Za-z]+)[ _.]?)?({_NUMBER})(?:[ _]?([A-Za-z]+)\.?)?", re.ASCII)
-_CLEAR_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y")
-_CLEAR_DATES += ("%b %d, %Y", "%B %d, %Y", "%d%b%Y")
+_CLEAR_DATES = (
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%Y.%m.%d",
+    "%d-%b-%Y",
+    "%d-%b-%y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+    "%d%b%Y",
+)
 _DAY_FIRST = tuple(f"%d{mark}%m{mark}{year}" for mark in "/.-" for year in ("%Y", "%y"))
 _MONTH_FIRST = tuple(f"%m{mark}%d{mark}{year}" for mark in "/-" for year in ("%Y", "%y"))
 
@@ -46,10 +56,6 @@ def parse_time(text: str, unit: str | None) -> Time:
     unit = unit_named(word) if word else unit
     if unit is None:
         return Time(text, problem=f"the time {text}, with no unit. Pass --time-unit days, weeks or months")
-    if unit in ("days", "hours") and re.fullmatch(r"[1-9]\d?[.,]\d{3}", match[2]) and "," in match[2]:
-        return Time(
-            text, problem=f"the time {text}, which could have decimals or thousands. Write it plainly"
-        )
     return _checked(text, float(match[2].replace(",", ".")) * DAYS_PER[unit], unit)
 
 
@@ -84,7 +90,19 @@ def read_times(table: Table, options: ReadOptions) -> list[Time]:
         ]
     dates = [column.texts().tolist() for column in columns_like(table, "transplant_date")]
     transplants = dates[0] if dates and options.transplant_date is None else transplants_for(texts, options)
-    return parse_times(texts, unit or options.time_unit, transplants)
+    times = parse_times(texts, unit or options.time_unit, transplants)
+    return [_unless_thousands(time, table, options) for time in times]
+
+
+def _unless_thousands(time: Time, table: Table, options: ReadOptions) -> Time:
+    """Day 1,080 and day 1.080 may both be three years."""
+    match = re.fullmatch(r"\D*(\d\d?)([.,])(\d{3})\D*", time.text)
+    if not match or time.day is None or time.unit != "days" or not int(match[1]):
+        return time
+    decimal = options.decimal or ("." if table.point_is_decimal and match[2] == "." else None)
+    if decimal is None:
+        return Time(time.text, problem=f"the time {time.text}, with decimals or thousands. Pass --decimal")
+    return time if decimal == match[2] else _checked(time.text, float(match[1] + match[3]), "days")
 
 
 def transplants_for(texts: Sequence[str], options: ReadOptions) -> list[str]:
@@ -112,8 +130,8 @@ def _time_column(table: Table, options: ReadOptions) -> Column:
     for other in found[1:]:
         if row := _disagreement(found[0], other):
             raise DataError(
-                f"{table.where(row[0])}: the columns {listing([found[0].header, other.header])} give different "
-                "times. Correct one, or choose one with --time-column."
+                f"{table.where(row[0])}: the columns {listing([found[0].header, other.header])} give "
+                "different times. Correct one, or choose one with --time-column."
             )
     return found[0]
 

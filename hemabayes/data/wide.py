@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from hemabayes.data.barcodes import barcode_columns, first_repeat, identity, read_barcodes
-from hemabayes.data.columns import is_annotation
+from hemabayes.data.columns import columns_like, is_annotation
 from hemabayes.data.matching import match_sheet
 from hemabayes.data.names import samples_from_names, time_in_name
 from hemabayes.data.numerals import looks_numeric, parse_numbers
 from hemabayes.data.options import ReadOptions
-from hemabayes.data.phrases import quoted
+from hemabayes.data.phrases import listing, quoted
 from hemabayes.data.samples import Sample, Source
 from hemabayes.data.table import NUMBERED_ROWS, Column, Table
 from hemabayes.errors import DataError, warn
@@ -25,6 +25,7 @@ def wide_source(table: Table, sheet: Table | None, options: ReadOptions) -> Sour
     named = barcode_columns(table, options)
     columns = [column for column in table.columns if not any(column is other for other in named)]
     _check_headers(table)
+    _refuse_mixed_rows(table, options)
     optional = [_is_no_sample(column, first=column is table.columns[0]) for column in columns]
     if sheet is not None:
         samples = match_sheet([column.header for column in columns], optional, table.name, sheet, options)
@@ -57,7 +58,7 @@ def settle_missing(where: str, has_zeros: bool, options: ReadOptions) -> None:
 def _check_headers(table: Table) -> None:
     if len(table.columns) < 2:
         raise DataError(
-            f"{table.name} has only one column. Separate the barcode and the counts by tabs, commas or semicolons."
+            f"{table.name} has only one column. Separate its cells by tabs, commas or semicolons."
         )
     seen = set()
     for place, column in enumerate(table.columns):
@@ -71,6 +72,16 @@ def _check_headers(table: Table) -> None:
         if column.header and column.header in seen:
             raise DataError(f"{table.name} has two columns named {column.header}. Give each its own name.")
         seen.add(column.header)
+
+
+def _refuse_mixed_rows(table: Table, options: ReadOptions) -> None:
+    for role in ("subject", "tissue"):
+        for column in columns_like(table, role):
+            if options.columns.get(role) != "none" and len(labels := set(column.texts())) > 1:
+                raise DataError(
+                    f"{table.name}: the column {column.header} puts rows of {listing(sorted(labels))} in one "
+                    f"wide table. Keep the rows of one {role}, or pass --{role}-column none to use them all."
+                )
 
 
 def _is_no_sample(column: Column, first: bool) -> bool:
@@ -95,13 +106,9 @@ def _row_names(table: Table, spare: list[Column]) -> list[Column]:
     first = [column for column in spare if column is table.columns[0]]
     index = [column for column in spare if column.header == NUMBERED_ROWS]
     if index and first and first[0].header and looks_numeric(first[0]):
-        warn(
-            f"{table.name}: the column {first[0].header} is not a listed sample, and was read as the barcodes."
-        )
+        warn(f"{table.name}: the column {first[0].header} is no listed sample, and was read as barcodes.")
     if not first and not index:
-        warn(
-            f"{table.name} has no column of barcodes, so its rows were numbered. Name one with --barcode-column."
-        )
+        warn(f"{table.name} has no column of barcodes, so its rows were numbered. See --barcode-column.")
     return first or index
 
 
@@ -135,9 +142,8 @@ def _without_totals(table: Table, barcodes: Column) -> np.ndarray | slice:
     if not totals.any():
         return slice(None)
     row = barcodes.first_row(totals)
-    warn(
-        f"{table.where(row)}: the row {quoted(barcodes.labels[barcodes.codes[row]])} is no barcode and was left out."
-    )
+    label = barcodes.labels[barcodes.codes[row]]
+    warn(f"{table.where(row)}: the row {quoted(label)} is no barcode and was left out.")
     return np.flatnonzero(~totals[barcodes.codes])
 
 
