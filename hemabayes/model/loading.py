@@ -1,0 +1,105 @@
+"""Finding and reading model files."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hemabayes.errors import LimitError, ModelError, suggest
+from hemabayes.files import PathLike
+from hemabayes.model.building import build_model
+from hemabayes.model.model import Model
+from hemabayes.text import read_text
+
+MAX_BYTES = 256_000
+MAX_DEPTH = 10
+MAX_ENTRIES = 20_000
+
+ModelLike = Model | PathLike | Mapping[str, Any]
+
+
+def named_models() -> dict[str, Path]:
+    """The model files that ship with the package, by name."""
+    package = Path(__file__).parents[1]
+    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
+    return dict(sorted((path.stem, path) for path in folder.glob("*.yaml")))
+
+
+def load_model(name_or_path: ModelLike) -> Model:
+    """Load a named model, a YAML model file, or a mapping in the same layout."""
+    if isinstance(name_or_path, Model):
+        return name_or_path
+    if isinstance(name_or_path, Mapping):
+        return build_model(name_or_path, "model")
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise ModelError(
+            f"A {type(name_or_path).__name__} is not a model. Give a model's name or the path of its file."
+        )
+    path, named = Path(name_or_path), named_models()
+    if not os.path.isfile(path):
+        if str(name_or_path) not in named:
+            raise ModelError(
+                f"{name_or_path} is neither a file nor a named model. {suggest(name_or_path, named)}"
+            )
+        path = named[str(name_or_path)]
+    return build_model(_parse(read_text(path, max_bytes=MAX_BYTES), str(path)), str(path), path.stem)
+
+
+def _parse(text: str, source: str) -> Any:
+    """YAML with every scalar left as text, since YAML reads 1e-6 as text and the name NO as false."""
+    try:
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            _check_depth(depth, source, event)
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = source if mark is None else f"{source}, line {mark.line + 1}"
+        problem = getattr(error, "problem", None) or "it holds a control character"
+        raise ModelError(
+            f"{where}: this is not valid YAML ({problem}). Indent with spaces, put a space after each colon, "
+            "and close every bracket."
+        ) from None
+    if root is None:
+        raise ModelError(
+            f"{source} is empty. Start from a copy of a named model: hemabayes models multipotent."
+        )
+    return _plain(root, source, 0, [MAX_ENTRIES])
+
+
+def _check_depth(depth: int, source: str, place: Any) -> None:
+    if depth > MAX_DEPTH:
+        raise LimitError(
+            f"{source}, line {place.start_mark.line + 1}: entries are nested more than {MAX_DEPTH} deep. "
+            "List every compartment directly under compartments."
+        )
+
+
+def _plain(node: yaml.Node, source: str, depth: int, allowance: list[int]) -> Any:
+    # Aliases can repeat or contain themselves, so the limits are checked again as they unfold.
+    _check_depth(depth, source, node)
+    allowance[0] -= 1
+    if allowance[0] < 0:
+        raise LimitError(
+            f"{source} holds more than {MAX_ENTRIES:,} entries, which is the limit. Use a smaller model."
+        )
+    if isinstance(node, yaml.ScalarNode):
+        return node.value
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, source, depth + 1, allowance) for item in node.value]
+    entries: dict[str, Any] = {}
+    for key, value in node.value:
+        where = f"{source}, line {key.start_mark.line + 1}"
+        if not isinstance(key, yaml.ScalarNode):
+            raise ModelError(f"{where}: a key is not plain text. Put it in quotes.")
+        if key.value in entries:
+            raise ModelError(f"{where}: {key.value} is given twice. Keep one.")
+        if node.flow_style and value.value == "" and key.value.isdigit():
+            raise ModelError(
+                f"{where}: ',{key.value}' looks like a decimal comma. Write numbers with a point."
+            )
+        entries[key.value] = _plain(value, source, depth + 1, allowance)
+    return entries

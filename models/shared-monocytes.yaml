@@ -1,0 +1,21 @@
+name: shared-monocytes
+description: Both the myeloid and the lymphoid progenitor make monocytes.
+time_unit: 5 days
+compartments:
+  HSC:
+    initial: 0.1
+    self_renewal: 0.0285
+    differentiation: {Myeloid: 0.013, Lymphoid: 0.007}
+  Myeloid:
+    initial: 0.6
+    death: 0.005
+    production: {Gr: 110, Mono: 35}
+  Lymphoid:
+    initial: 0.3
+    death: 0.004
+    production: {Mono: 10, T: 4, B: 10, NK: 30}
+  Gr: {death: 0.8}
+  Mono: {death: 0.3}
+  T: {death: 0.04}
+  B: {death: 0.08}
+  NK: {death: 0.4}
