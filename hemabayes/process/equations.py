@@ -57,6 +57,9 @@ def _plan(
     signs = {SELF_RENEWAL: 1, DIFFERENTIATION: -1, DEATH: -1}
     growth = [(k, source, signs[kind]) for k, (kind, source, _) in enumerate(events) if kind in signs]
     compartments = 1 + max(max(source, target) for _, source, target in events)
+    # Rounding in a product of two compartments matters only beside their squares, which a correlation divides by.
+    place = {states[key]: k for k, key in enumerate(outputs) if states[key] == key}
+    peers = [[place.get((a, a), k) if min(states[key]) >= 0 else k for a in states[key]] for k, key in enumerate(outputs)]
     return pack(
         np.int64,
         [len(events), compartments, depth.max()],
@@ -69,6 +72,7 @@ def _plan(
         flows,
         spread,
         squares,
+        _rows([[k, k] if k in pair else pair for k, pair in enumerate(peers)], 2),
     )
 
 

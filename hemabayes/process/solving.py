@@ -11,7 +11,7 @@ import numpy as np
 
 from hemabayes.jit import add_row, kernel, matrix, vector
 
-SIZES, GROWTH, STATES, STARTS, OUTPUTS, SPANS, ENTRIES, FLOWS, SPREAD, SQUARES = range(10)
+SIZES, GROWTH, STATES, STARTS, OUTPUTS, SPANS, ENTRIES, FLOWS, SPREAD, SQUARES, PEERS = range(11)
 
 SEARCH_LIMIT = 1e7
 """The cancellation that the engines accept: at worst, seven of sixteen digits."""
@@ -119,9 +119,11 @@ def _by_exponentials(
         for entry in range(spans[outputs[k], 0], spans[outputs[k] + 1, 0]):
             add_row(sums, 2 * k, weights[entry, 0], table, entries[entry, 1])
             add_row(sums, 2 * k + 1, weights[entry, 1], table, entries[entry, 1])
+    peers = matrix(plan, PEERS)
+    for k in range(len(outputs)):
         for j in range(len(times)):
             out[k * len(times) + j] = sums[2 * k, j]
-            if not sums[2 * k + 1, j] <= limit * sums[2 * k, j] < math.inf:
+            if not sums[2 * k + 1, j] ** 2 <= limit**2 * sums[2 * peers[k, 0], j] * sums[2 * peers[k, 1], j] < math.inf:
                 return False
     if rows.shape[1]:
         for k in range(len(outputs)):

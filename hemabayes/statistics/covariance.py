@@ -1,0 +1,176 @@
+"""The covariance of the statistics, from barcodes simulated at a pilot estimate.
+
+The observed barcodes cannot supply it: counts are heavy-tailed, and a data set that happens to lack large
+clones would both miss its expectation and claim to be precise.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from hemabayes.errors import LimitError
+from hemabayes.jit import kernel
+from hemabayes.model.model import Model
+from hemabayes.process.network import INITIAL
+from hemabayes.process.variates import binomial, new_stream, poisson
+from hemabayes.statistics.design import STATISTICS, TOTAL, Design
+from hemabayes.statistics.observed import from_overlaps, product_sums
+from hemabayes.statistics.replicates import Replicator
+
+BARCODES = 80_000
+
+# The covariance is a linearisation, which understates the directions in which it is nearly singular.
+_RIDGE = 0.0005
+_BLOCK = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The covariance of observed less expected statistics, on Fisher's scale.
+
+    `retained` is the factor by which the read filter changes each overlap, or None without a filter.
+    """
+
+    covariance: np.ndarray
+    retained: np.ndarray | None
+
+
+def simulate_noise(
+    model: Model, design: Design, values: np.ndarray, rng: np.random.Generator, barcodes: int = BARCODES
+) -> Noise:
+    """Linearise each statistic in one barcode's counts, and take the covariance over simulated barcodes."""
+    stream, (marked, sizes) = new_stream(rng), design.experiment(model, values)
+    strata = list(_strata(Replicator(model, design), stream, values, barcodes))
+    totals = marked * sum(weight * cells.sum(axis=1, dtype=float) for weight, cells in strata)
+    if not (totals > 0).all():
+        raise LimitError(
+            f"At its pilot estimate, {model.name} leaves a sampled cell type without cells, so sampling error "
+            "cannot be simulated. Check for rates fixed at zero, or try another model."
+        )
+    sizes = np.minimum(sizes, totals)
+    depth = np.where(np.isfinite(design.reads), design.reads, sizes)
+    count, pairs = len(sizes), design.pairs
+    # Sums over the experiment: shares, overlaps, and both again for the barcodes that pass the filter.
+    whole, passed, drawn = np.zeros(count + len(pairs)), np.zeros(count + len(pairs)), []
+    for weight, cells in strata:
+        counts = _thinned(stream, cells, sizes / totals, design.reads / sizes)
+        kept = counts.max(axis=0) >= design.min_reads
+        drawn.append((weight, cells, counts / depth[:, None], kept))
+        sums = marked * weight * product_sums(drawn[-1][2], pairs)
+        whole += sums
+        passed += sums if kept.all() else marked * weight * product_sums(drawn[-1][2] * kept, pairs)
+    # Where the filter ran before the file was written, the share of reads that it kept was not observed.
+    share = (
+        design.kept_share
+        if (design.kept_share < 1).any()
+        else np.maximum(passed[:count] / whole[:count], 1e-9)
+    )
+    boost = 1 / share[pairs].prod(axis=1)
+    overlaps = boost * passed[count:]
+    slopes = from_overlaps(design.table, overlaps, totals, float(design.rows), True)[1]
+    own_noise = np.where(design.noise_from_total, np.maximum(1 / sizes - 1 / design.total, 0), 0)
+    second, first = np.zeros((len(slopes), len(slopes))), np.zeros(len(slopes))
+    for weight, cells, shares, kept in drawn:
+        blood = cells / totals[:, None]
+        influence = _influence(design.table, pairs, slopes, overlaps, boost, own_noise, blood, shares, kept)
+        second += weight * (influence @ influence.T)
+        first += weight * influence.sum(axis=1)
+    covariance = marked * (second - np.outer(first, first))
+    covariance += np.diag(_RIDGE * np.diag(covariance) + 1e-4 / marked)
+    if not np.isfinite(covariance).all():
+        raise LimitError(
+            f"At its pilot estimate, {model.name} leaves a simulated sample empty. Try another model."
+        )
+    kept_products = np.divide(passed[count:], whole[count:], out=np.ones(len(pairs)), where=whole[count:] > 0)
+    return Noise(covariance, boost * kept_products if design.min_reads else None)
+
+
+def _strata(
+    replicator: Replicator, stream: np.ndarray, values: np.ndarray, barcodes: int
+) -> Iterator[tuple[float, np.ndarray]]:
+    """Blocks of clones, each with the probability that one of its clones stands for.
+
+    Half start as stem cells, whatever their share: those few clones cause most of the variance.
+    """
+    model, rates = replicator.model, replicator.rates(values)
+    starts = np.flatnonzero((replicator.events[:, 0] == INITIAL) & (rates > 0))
+    shares, stem = rates[starts], np.array([model.parameters[k].source in model.roots for k in starts])
+    effort = shares / 2 + stem / max(2 * stem.sum(), 1) + 0.02
+    for start, share, wanted in zip(starts, shares, barcodes * effort / effort.sum(), strict=True):
+        rates[starts], blocks = starts == start, int(np.ceil(wanted / _BLOCK))
+        for _ in range(blocks):
+            cells = replicator.clones(stream, rates, _BLOCK)
+            if cells is None:
+                raise LimitError(
+                    f"At its pilot estimate, {model.name} grows past the simulator's limits, so sampling error "
+                    "cannot be simulated. Give self-renewal a narrower prior, or fix it."
+                )
+            yield share / (blocks * _BLOCK), cells
+
+
+@kernel
+def _thinned(
+    stream: np.ndarray, cells: np.ndarray, chance: np.ndarray, reads_per_cell: np.ndarray
+) -> np.ndarray:
+    """Samples drawn independently for each barcode; dividing by their sums makes them hypergeometric."""
+    counts = np.empty(cells.shape)
+    for a in range(cells.shape[0]):
+        for k in range(cells.shape[1]):
+            count = binomial(stream, cells[a, k], chance[a])
+            counts[a, k] = poisson(stream, count * reads_per_cell[a]) if reads_per_cell[a] < np.inf else count
+    return counts
+
+
+@kernel
+def _influence(
+    table: np.ndarray,
+    pairs: np.ndarray,
+    slopes: np.ndarray,
+    overlaps: np.ndarray,
+    boost: np.ndarray,
+    own_noise: np.ndarray,
+    blood: np.ndarray,
+    shares: np.ndarray,
+    kept: np.ndarray,
+) -> np.ndarray:
+    """What each barcode adds to each statistic, given its shares of the blood and of the samples."""
+    barcodes = len(kept)
+    by_pair, out = np.empty((len(pairs), barcodes)), np.empty((len(table), barcodes))
+    for pair in range(len(pairs)):
+        a, b = pairs[pair, 0], pairs[pair, 1]
+        # In the paper's formula the observed total moves the expectation too.
+        shift = own_noise[a] * boost[pair] if a == b else 0.0
+        for k in range(barcodes):
+            product = boost[pair] * kept[k] * shares[a, k] * shares[b, k]
+            by_pair[pair, k] = product - overlaps[pair] * (shares[a, k] + shares[b, k]) - shift * blood[a, k]
+    for row in range(len(table)):
+        a, b, pair = table[row, 1], table[row, 2], table[row, 3]
+        for k in range(barcodes):
+            mixed = (
+                slopes[row, 0] * by_pair[pair, k]
+                + slopes[row, 1] * by_pair[a, k]
+                + slopes[row, 2] * by_pair[b, k]
+            )
+            out[row, k] = blood[a, k] if table[row, 0] == TOTAL else mixed
+    return out
+
+
+def discrepancy_kernel(design: Design) -> np.ndarray:
+    """The correlation of the model's errors: within one curve of statistics, nearby times err together.
+
+    A fifth of the variance is each statistic's own. The rest has correlation 1/e between times a factor e apart.
+    """
+    first, second = design.samples[design.table[:, 1]], design.samples[design.table[:, 2]]
+    curve = np.ravel_multi_index(
+        (design.table[:, 0], first[:, 0], second[:, 0]), (len(STATISTICS), 1000, 1000)
+    )
+    time = np.log(design.days[second[:, 1]])
+    return 0.8 * (curve[:, None] == curve) * np.exp(-np.abs(time[:, None] - time)) + 0.2 * np.eye(len(time))
+
+
+def whitening(covariance: np.ndarray, design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """W and d such that W (covariance + τ² kernel) Wᵀ = diag(1 + τ² d) for every discrepancy τ."""
+    variances, directions = linalg.eigh(covariance, discrepancy_kernel(design))
+    return np.ascontiguousarray((directions / np.sqrt(variances)).T), 1 / variances
