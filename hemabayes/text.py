@@ -5,6 +5,7 @@ import codecs
 import gzip
 import lzma
 import re
+import unicodedata
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -105,6 +106,8 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     except (LookupError, UnicodeError) as error:
         raise InputError(f"{encoding!r} is not an encoding. Give one such as utf-8 or cp1252.") from error
     _refuse_binary(text, name)
+    # macOS writes an accent as a separate character, and the same name would then differ between files.
+    text = unicodedata.normalize("NFC", text)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
@@ -122,6 +125,11 @@ def _decode_legacy(raw: bytes, name: str, line: int, position: int) -> str:
     except UnicodeDecodeError:
         text = raw.decode("latin-1")
     _refuse_binary(text, name)
+    if not raw.decode("utf-8", "ignore").isascii():
+        raise InputError(
+            f"{name}, line {line}: this is not UTF-8, although other parts of the file are. "
+            "Retype its special characters, or name the file's encoding with --encoding."
+        )
     before = re.split(r"[\s,;]", text[max(0, position - 20) : position])[-1]
     after = re.split(r"[\t\r\n ,;]", text[position : position + 20])[0]
     warn(

@@ -25,7 +25,8 @@ def array_source(array: xr.DataArray, name: str, options: ReadOptions) -> Source
     check_limit(name, array.size, MAX_ENTRIES, "entries")
     if array.ndim != 3 or array.dtype.kind not in "iuf" or array.size == 0:
         raise DataError(
-            f"{name} has shape {array.shape} and type {array.dtype}. Give numbers by barcode, cell type and time."
+            f"{name} has shape {array.shape} and type {array.dtype}. "
+            "Give numbers by barcode, cell type and time."
         )
     barcode, cell_type, time = axes = _axes(array, name, options)
     array = array.transpose(*axes)
@@ -47,7 +48,7 @@ def _axes(array: xr.DataArray, name: str, options: ReadOptions) -> list[str]:
     """The array's dimensions for barcode, cell type and time."""
     dims, order = [str(dim) for dim in array.dims], options.axis_order
     roles = as_list(options.dims) or [_role(dim) for dim in dims]
-    if not options.dims and all(role in (None, usual) for role, usual in zip(roles, order, strict=True)):
+    if options.dims is None and all(role in (None, usual) for role, usual in zip(roles, order, strict=True)):
         roles = list(order)
         sizes = dict(zip(roles, array.shape, strict=True))
         if dims[0] == "dim_0" and max(sizes["time"], sizes["cell_type"]) > max(50, sizes["barcode"]):

@@ -36,7 +36,7 @@ def assemble(source: Source, options: ReadOptions) -> xr.Dataset:
     )
     counts, sums = _fill(places, columns, (len(types), len(days), len(barcodes)))
     _report_empty(samples, sums, source.name)
-    if len({sample.subject.casefold() for sample in source.samples}) > 1:
+    if source.had_other_subjects or len({sample.subject.casefold() for sample in source.samples}) > 1:
         # Another subject's barcodes are not unseen clones of this one.
         seen = counts.any(axis=(1, 2))
         counts, barcodes = counts[seen], barcodes[seen]

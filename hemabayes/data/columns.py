@@ -11,25 +11,26 @@ from hemabayes.units import unit_named
 # Names are compared by `squeezed`. Those after a bar count only if none before it is present.
 _NAMES = {
     "barcode": "barcode barcodes barcodeid bc clone clones cloneid posid integrationsite insertionsite"
-    " | barcodesequence sequence tag lineageid | id",
+    " isgenomicid | barcodesequence sequence tag lineageid | id",
     "chromosome": "chr chrom chromosome seqnames",
     "position": "integrationlocus position pos locus | start",
     "strand": "strand",
     "sample": "samplename completeamplificationid | sample samples sampleid | filename library libraryid"
     " | name id",
-    "count": "count counts reads readcount readcounts nreads seqcount value abundance estabund"
-    " fragmentestimate inferredcells umi umis | cells ncells cellcount proportion fraction frequency freq relabund n",
+    "count": "count counts reads readcount readcounts nreads seqcount abundance estabund"
+    " fragmentestimate seqcountsum fragmentestimatesum valuesum inferredcells umi umis"
+    " | value cells ncells cellcount | proportion fraction frequency freq relabund percent percentage n",
     "cell_type": "celltype celltypes cellmarker | lineage population cellpopulation | type marker subset",
     "time": "time times timepoint timepoints tp",
     "date": "date sampledate samplingdate collectiondate datecollected",
     "unit": "timeunit timeunits | unit units",
     "transplant_date": "transplantdate transplantationdate dateoftransplant",
-    "subject": "subject subjectid patient patientid animal animalid monkey monkeyid macaque mouse mouseid"
-    " individual recipient | donor",
-    "tissue": "tissue organ | samplesource",
+    "subject": "subject subjectid subjectname patient patientid participant animal animalid monkey monkeyid"
+    " macaque mouse mouseid individual recipient recipientid | donor donorid",
+    "tissue": "tissue tissuetype tissuesource organ | samplesource source",
     "replicate": "replicate replicatenumber rep replica",
     "sample_size": "samplesize cellssampled sampledcells markedcellssampled",
-    "total": "bloodtotal circulatingcells | total totalcells",
+    "total": "bloodtotal circulatingcells | total",
     "count_kind": "countkind",
     "marked_cells": "markedcellstransplanted",
     "min_reads": "filterminreads",
@@ -40,7 +41,7 @@ _TIERS = {role: [tier.split() for tier in names.split("|")] for role, names in _
 _KNOWN = {name for tiers in _TIERS.values() for tier in tiers for name in tier}
 _ANNOTATION = re.compile(
     r"(row|grand)?(total|sum)s?(reads|counts?)?|gene(name|strand|id|symbol)?|nearestgene|annotation|end|width"
-    r"|length|mean|max|index|rank|notes?|comments?|x|"
+    r"|length|all|mean|average|max|index|rank|notes?|comments?|x|"
 )
 _TIME_WORDS = re.compile("time|timepoint|point|tp|post|after|since|from|transplant(ation)?|tx|in|n")
 
@@ -79,7 +80,8 @@ def columns_like(table: Table, role: str) -> list[Column]:
     """The columns with the best usual names for `role`."""
     for tier in _TIERS[role]:
         if found := [column for column in table.columns if squeezed(column.header) in tier]:
-            return found
+            # A template may leave a rival empty, as ISAnalytics does MouseID beside SubjectID.
+            return [column for column in found if len(found) == 1 or not column.is_empty()] or found[:1]
     return []
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from hemabayes.data.dataset import check_dataset
+from hemabayes.data.table import unambiguous
 from hemabayes.errors import InputError
 from hemabayes.files import PathLike, check_free, writing
 from hemabayes.units import DAYS_PER
@@ -76,14 +77,8 @@ def _write(frame: pd.DataFrame, partial: Path, target: Path) -> None:
         index=not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None),
         compression="gzip" if name.endswith(".gz") else None,
         lineterminator="\n",
-        float_format=_unambiguous,
+        float_format=unambiguous,
     )
-
-
-def _unambiguous(number: float) -> str:
-    """The number in full, with a fourth decimal where 1.234 could be taken for 1234."""
-    text = repr(float(number)).removesuffix(".0")
-    return text + "0" if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else text
 
 
 def _guarded(cell: Any) -> Any:

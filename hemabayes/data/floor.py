@@ -25,9 +25,9 @@ def upstream_floor(data: xr.Dataset) -> str | None:
     if floor := _edge(positive):
         shift = correlation_shift(counts, lambda run: np.where(run >= 2 * floor, run, 0))
         found = f"No count lies between 0 and {floor:,}, so smaller counts were evidently set to zero"
-    elif floor := _unexplained_row_floor(data):
-        shift = correlation_shift(counts, lambda run: run[run.max(axis=(1, 2)) >= 2 * floor])
-        found = f"Every barcode reaches {floor:,} in some sample, so smaller clones were evidently removed"
+    elif peak := _unexplained_row_floor(data):
+        shift = correlation_shift(counts, lambda run: run[run.max(axis=(1, 2)) >= 2 * peak])
+        found = f"Every barcode reaches {peak:,} in some sample, so smaller clones were evidently removed"
     else:
         return None
     return (

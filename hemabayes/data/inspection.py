@@ -19,7 +19,7 @@ _UNSORTED = ("bulk", "unsorted", "whole", "wb", "pb", "pbmc", "mnc", "wbc", "tot
 
 @dataclass(frozen=True, repr=False)
 class Inspection:
-    """A description of a data set. `depth` and `clones` are tables of time × cell type, NaN where unsampled."""
+    """A description of a data set. `depth` and `clones` are time × cell type, NaN where unsampled."""
 
     summary: str
     fittable: bool
@@ -102,12 +102,16 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
+def _barcodes_seen(data: xr.Dataset) -> int:
+    return int(np.count_nonzero(data["counts"].values.max(axis=(1, 2))))
+
+
 def _summary(data: xr.Dataset) -> str:
-    seen = np.count_nonzero(data["counts"].values.max(axis=(1, 2)))
+    seen = _barcodes_seen(data)
     return (
-        f"{data.sizes['barcode']:,} barcodes, {seen:,} of them seen, in {int(data['sampled'].sum())} samples of "
-        f"{listing(data['cell_type'].values, 20)}. Counts are {data.attrs['count_kind']} and sum to "
-        f"{_amount(float(data['counts'].values.sum()))}."
+        f"{data.sizes['barcode']:,} barcodes, {seen:,} of them seen, in {int(data['sampled'].sum())} "
+        f"samples of {listing(data['cell_type'].values, 20)}. Counts are {data.attrs['count_kind']} and "
+        f"sum to {_amount(float(data['counts'].values.sum()))}."
     )
 
 
@@ -117,6 +121,11 @@ def _caveats(data: xr.Dataset) -> list[str]:
         caveats.append(
             f"Keeping barcodes that reach {data.attrs['min_reads']:,} reads moved correlations between cell "
             f"types by up to {data.attrs['filter_effect']:.2g}. Depths are from before that filter."
+        )
+    if (marked := data.attrs.get("marked_cells")) and marked < (seen := _barcodes_seen(data)):
+        caveats.append(
+            f"{seen:,} barcodes were seen, more than the {marked:,} marked cells. Check that number, and "
+            "whether sequencing errors were merged into their true barcodes."
         )
     if mixed := [name for name in data["cell_type"].values if name.casefold() in _UNSORTED]:
         caveats.append(
@@ -153,7 +162,8 @@ def _production(types: np.ndarray, with_total: np.ndarray, knows_marked: bool) -
             "the prior. Give totals in the sheet or with --total."
         )
     if not with_total.all():
-        return f"Production rates of {listing(types[~with_total])} are not identified: they have no blood totals."
+        lacking = listing(types[~with_total])
+        return f"Production rates of {lacking} are not identified: they have no blood totals."
     if not knows_marked:
         return "Blood totals fix production rates up to a common factor, set by the number of marked cells."
     return "Blood totals and the number of marked cells identify the production rates."

@@ -8,18 +8,29 @@ import numpy as np
 import pandas as pd
 
 from hemabayes.data.barcodes import barcode_columns, first_repeat, identity, read_barcodes
-from hemabayes.data.columns import columns_like, find_column, missing_column, time_header_unit
+from hemabayes.data.columns import (
+    columns_like,
+    find_column,
+    is_annotation,
+    is_known_header,
+    missing_column,
+    squeezed,
+    time_header_unit,
+)
 from hemabayes.data.limits import MAX_SAMPLES, check_limit
 from hemabayes.data.matching import match_sheet
 from hemabayes.data.names import samples_from_names
-from hemabayes.data.numerals import parse_numbers
+from hemabayes.data.numerals import looks_numeric, parse_numbers
 from hemabayes.data.options import ReadOptions
-from hemabayes.data.phrases import flag, quoted
+from hemabayes.data.phrases import flag, listing, quoted
 from hemabayes.data.samples import LABEL_ROLES, NUMBER_ROLES, Sample, Source, read_sheet
-from hemabayes.data.table import Column, Table
+from hemabayes.data.selection import chosen_rows
+from hemabayes.data.table import NUMBERED_ROWS, Column, Table, folded
 from hemabayes.data.times import parse_time, time_columns
 from hemabayes.data.wide import settle_missing
-from hemabayes.errors import DataError
+from hemabayes.errors import DataError, warn
+
+_MOST_GROUPS = 30
 
 
 def is_long(table: Table, options: ReadOptions) -> bool:
@@ -34,8 +45,12 @@ def is_long(table: Table, options: ReadOptions) -> bool:
 
 
 def long_source(table: Table, sheet: Table | None, options: ReadOptions) -> Source:
+    all_rows = len(table.lines)
+    table, shared = chosen_rows(table, options)
+    if shared and sheet is not None:
+        sheet, _ = chosen_rows(sheet, options)
     identifiers = barcode_columns(table, options) or [
-        column for column in table.columns[:1] if not column.header
+        column for column in table.columns[:1] if not column.header and not looks_numeric(column)
     ]
     counts = find_column(table, "count", options)
     if not identifiers or counts is None:
@@ -43,13 +58,36 @@ def long_source(table: Table, sheet: Table | None, options: ReadOptions) -> Sour
     names = _sample_column(table, options)
     if names is not None and sheet is not None:
         groups, samples = _listed_samples(table, names, sheet, options)
-    elif names is not None and "cell_type" not in options.columns and not columns_like(table, "cell_type"):
+    elif names is not None and not (
+        find_column(table, "cell_type", options) and time_columns(table, options)
+    ):
         groups, samples = _named_samples(table, names, options)
     else:
         groups, samples = _described_samples(table, names, options)
         if sheet is not None:
             samples = _with_facts(samples, read_sheet(sheet, None, replace(options, columns={})))
-    return Source(table.name, samples, partial(_load, table, identifiers, counts, groups, options))
+    if names is None:
+        _report_unused_groups(table, groups, [*identifiers, counts], options)
+    load = partial(_load, table, identifiers, counts, groups, options)
+    return Source(table.name, samples, load, "subject" in shared and len(table.lines) < all_rows)
+
+
+def _report_unused_groups(table: Table, groups: np.ndarray, used: list[Column], options: ReadOptions) -> None:
+    """Subjects share no barcodes, so nothing else shows that those under an unusual header were pooled."""
+    named = {squeezed(str(header)) for header in options.columns.values()}
+    for column in table.columns:
+        header = column.header
+        if any(column is other for other in used) or is_annotation(header) or is_known_header(header):
+            continue
+        if squeezed(header) in named or header == NUMBERED_ROWS or "none" in named:
+            continue
+        labels = np.unique(column.labels[:10_000]).tolist()
+        few = 1 < len(labels) <= min(_MOST_GROUPS, len(groups) / 5)
+        if few and len(_groups(table, [column], groups)[1]) > len(np.unique(groups)):
+            warn(
+                f"{table.name}: the column {header} was ignored, so rows of {listing(labels, 4)} are in the "
+                "same samples. If they are subjects or tissues, pass --subject-column or --tissue-column."
+            )
 
 
 def _sample_column(table: Table, options: ReadOptions) -> Column | None:
@@ -62,13 +100,16 @@ def _sample_column(table: Table, options: ReadOptions) -> Column | None:
     return next(iter(named or usual), None)
 
 
-def _groups(table: Table, columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
+def _groups(
+    table: Table, columns: list[Column], within: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct combinations of text in order of appearance; also give the first row of each."""
-    groups = np.zeros(len(columns[0].codes), np.int64)
+    groups = np.zeros(len(columns[0].codes), np.int64) if within is None else within
     for column in columns:
         codes, distinct = pd.factorize(column.labels.astype(object))
         groups = pd.factorize(groups * len(distinct) + codes[column.codes])[0]
-    check_limit(table.name, groups.max() + 1, MAX_SAMPLES, "samples")
+    if within is None:
+        check_limit(table.name, groups.max() + 1, MAX_SAMPLES, "samples")
     return groups, np.unique(groups, return_index=True)[1]
 
 
@@ -81,20 +122,22 @@ def _listed_samples(
     samples = match_sheet(listed, [False] * len(listed), table.name, sheet, options)
     by_key = {sample.key: sample for sample in samples}
     own = {role: found[0] for role in LABEL_ROLES if (found := columns_like(table, role))}
-    own |= {"time": column for column in time_columns(table, replace(options, columns={}))[:1]}
+    own = {role: column for role, column in own.items() if options.columns.get(role) != "none"}
+    if times := time_columns(table, replace(options, columns={})):
+        own["time"] = times[0]
     for role, column in own.items():
         rows = _groups(table, [names, column])[1]
         if len(rows) > len(firsts):
             row = rows[~np.isin(rows, firsts)][0]
             raise DataError(
-                f"{table.where(firsts[groups[row]], row)}: the sample {listed[groups[row]]} has two values of "
-                f"{column.header}. Give each sample its own name."
+                f"{table.where(firsts[groups[row]], row)}: the sample {listed[groups[row]]} has two "
+                f"values of {column.header}. Give each sample its own name."
             )
         for key, text in enumerate(column.take(firsts).texts()):
             if key in by_key and _contradicts(by_key[key], role, text, column.header):
                 raise DataError(
-                    f"{table.where(firsts[key])}: the {column.header} of {listed[key]} is {quoted(text)}, which "
-                    f"differs from {by_key[key].where}. Correct one, or remove the column from the counts."
+                    f"{table.where(firsts[key])}: the {column.header} of {listed[key]} is {quoted(text)}, "
+                    f"which differs from {by_key[key].where}. Correct one, or remove this column."
                 )
             if key in by_key and role != "time" and not getattr(by_key[key], role):
                 by_key[key] = replace(by_key[key], **{role: text})
@@ -103,7 +146,7 @@ def _listed_samples(
 
 def _contradicts(sample: Sample, role: str, text: str, header: str) -> bool:
     if role != "time":
-        return getattr(sample, role).casefold() not in ("", text.casefold())
+        return folded(getattr(sample, role)) not in ("", folded(text))
     day = parse_time(text, time_header_unit(header) or sample.time.unit).day
     return None not in (day, sample.time.day) and day != sample.time.day
 
@@ -112,6 +155,13 @@ def _named_samples(table: Table, names: Column, options: ReadOptions) -> tuple[n
     labels = {role: column for role in LABEL_ROLES if (column := find_column(table, role, options))}
     groups, firsts = _groups(table, [names, *labels.values()])
     samples = samples_from_names(names.take(firsts).texts().tolist(), table.name, options)
+    for column in time_columns(table, options)[:1]:
+        for sample, text in zip(samples, column.take(firsts).texts(), strict=True):
+            if _contradicts(sample, "time", text, column.header):
+                raise DataError(
+                    f"{table.where(firsts[sample.key])}: the {column.header} of {sample.name} is "
+                    f"{quoted(text)}, which differs from its name. Correct one, or add a cell type column."
+                )
     for role, column in labels.items():
         texts = column.take(firsts).texts()
         samples = [replace(sample, **{role: texts[sample.key]}) for sample in samples]
@@ -136,7 +186,7 @@ def _described_samples(
 
 def _place(sample: Sample) -> tuple:
     time = sample.time.text if sample.time.day is None else sample.time.day
-    return (time, *(getattr(sample, role).casefold() for role in LABEL_ROLES))
+    return (time, *(folded(getattr(sample, role)) for role in LABEL_ROLES))
 
 
 def _check_constant(table: Table, groups: np.ndarray, firsts: np.ndarray, options: ReadOptions) -> None:

@@ -21,11 +21,16 @@ def _as_r_writes(name: str) -> str:
     return re.sub(r"^x(?=[\d._])", "", re.sub(r"\W", ".", name.casefold()))
 
 
+def _loosest(name: str) -> str:
+    return _as_r_writes(name).replace("_", ".")
+
+
 # From strict to loose, so that CD16+ and CD16- stay apart wherever the file still tells them apart.
 _SPELLINGS: tuple[Callable[[str], str], ...] = (
     str,
     lambda name: " ".join(name.casefold().split()),
     _as_r_writes,
+    _loosest,
 )
 
 
@@ -62,11 +67,11 @@ def _name_column(sheet: Table, names: Sequence[str], options: ReadOptions) -> Co
     """The column that the user named, or else the one that holds most of `names`."""
     if "sample" in options.columns and (named := find_column(sheet, "sample", options)):
         return named
-    wanted = {_as_r_writes(name) for name in names if name}
+    wanted = {_loosest(name) for name in names if name}
     usual = columns_like(sheet, "sample")
 
     def overlap(column: Column) -> int:
-        return len(wanted.intersection(map(_as_r_writes, column.texts())))
+        return len(wanted.intersection(map(_loosest, column.texts())))
 
     # A column of row numbers could match samples called 1, 2, 3 better than the true names do.
     best = max(usual if any(map(overlap, usual)) else [*usual, *sheet.columns], key=overlap)

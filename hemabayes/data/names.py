@@ -8,6 +8,7 @@ from hemabayes.data.phrases import listing, time_label, times_label
 from hemabayes.data.samples import Sample
 from hemabayes.data.times import Time, parse_time
 from hemabayes.errors import DataError, warn
+from hemabayes.units import DAYS_PER
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 # A unit of one letter must touch its number: in 6_M, M may be monocytes.
@@ -35,7 +36,7 @@ def time_in_name(name: str, bare_unit: str | None = None) -> tuple[str, Time, st
 
 def samples_from_names(names: Sequence[str], origin: str, options: ReadOptions) -> list[Sample]:
     """Samples described by their names alone, with a warning that shows what was understood."""
-    parts = [time_in_name(_REPLICATE.sub("", name), options.time_unit) for name in names]
+    parts = _parts([_REPLICATE.sub("", name) for name in names], options.time_unit)
     if unclear := [name for name, part in zip(names, parts, strict=True) if not (part and part[0] + part[2])]:
         raise DataError(
             f"{origin}: no single time and cell type can be read from {listing(unclear)}. Give a sample "
@@ -52,6 +53,18 @@ def samples_from_names(names: Sequence[str], origin: str, options: ReadOptions) 
     return samples
 
 
+def _parts(names: list[str], unit: str | None) -> list[tuple[str, Time, str] | None]:
+    """`time_in_name` of each name. A first word that all share, such as the mouse M1, is not their time."""
+    parts = [time_in_name(name, unit) for name in names]
+    first = names[0].partition("_")[0] + "_"
+    if any(parts) or not all(name.startswith(first) for name in names):
+        return parts
+    rests = [time_in_name(name.removeprefix(first), unit) for name in names]
+    if len({rest[1].day for rest in rests if rest}) < 2:
+        return parts
+    return [rest and ((first + rest[0]).rstrip("_"), rest[1], rest[2]) for rest in rests]
+
+
 def _subjects_and_types(befores: Sequence[str], afters: Sequence[str], origin: str) -> list[tuple[str, str]]:
     if len(set(afters)) > 1 or not any(befores) or (afters[0] and len(set(befores)) == 1):
         if not all(afters):
@@ -60,7 +73,7 @@ def _subjects_and_types(befores: Sequence[str], afters: Sequence[str], origin: s
             )
         return list(zip(befores, afters, strict=True))
     pieces = [re.split(r"[_ .-]+", before, maxsplit=1) for before in befores]
-    if all(len(piece) == 2 for piece in pieces):
+    if all(len(piece) == 2 and piece[1].casefold() not in ("cell", "cells") for piece in pieces):
         return [(subject, cell_type) for subject, cell_type in pieces]
     if afters[0]:
         raise DataError(
@@ -98,9 +111,9 @@ def name_hint(sample: Sample, cell_types: set[str]) -> str:
 
 
 def _differs(named: Time, listed: Time) -> bool:
-    """Whether two times disagree. A name in another unit is only nominal, as 1m is for day 32."""
+    """Whether two times disagree. A name may be rounded, and one in another unit is only nominal."""
     early, late = sorted([named.day or 0.0, listed.day or 0.0])
-    return late > (1 if named.unit == listed.unit else 2) * early
+    return late - early >= DAYS_PER[named.unit] / 2 if named.unit == listed.unit else late > 2 * early
 
 
 def names_carry_times(samples: Sequence[Sample]) -> bool:

@@ -48,6 +48,7 @@ def parse_numbers(
 def looks_numeric(column: Column) -> bool:
     """Whether most of the column's first labels are numbers."""
     labels = column.labels[~column.blanks()][:100].tolist()
+    labels = [text.removesuffix("%").rstrip() for text in labels]
     return 2 * sum(bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text)) for text in labels) > len(labels)
 
 
@@ -61,7 +62,9 @@ def _parse_column(table: Table, column: Column, what: str) -> tuple[np.ndarray, 
     marks: set[str] = set()
     for place, text in zip(others.tolist(), column.labels[others].tolist(), strict=True):
         text = text.replace("\u2212", "-")
-        if _EITHER.fullmatch(text):
+        if text.endswith("%") and what == "count" and _PLAIN.fullmatch(number := text[:-1].rstrip()):
+            values[place] = float(number.replace(",", ".")) / 100
+        elif _EITHER.fullmatch(text):
             either.append(place)
         elif _PLAIN.fullmatch(text):
             values[place] = float(text.replace(",", "."))

@@ -49,7 +49,8 @@ def _unlike_neighbours(data: xr.Dataset, labels: dict[tuple, str]) -> Iterator[s
 
 def _copies(data: xr.Dataset, clones: np.ndarray, labels: dict[tuple, str]) -> Iterator[str]:
     counts = data["counts"].values
-    sums, first = counts.sum(axis=0), {}
+    sums = counts.sum(axis=0)
+    first: dict[tuple, tuple] = {}
     for place, label in labels.items():
         other = first.setdefault((sums[place], clones[place]), place)
         if other != place and np.array_equal(counts[:, *other], counts[:, *place]):

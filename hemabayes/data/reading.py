@@ -74,7 +74,7 @@ def read_counts(
         missing: "zero" reads empty and NA counts as zero.
         decimal: "." or ",", where numbers such as 1.234 could be read two ways.
         encoding: The encoding of text files that are not UTF-8 and have no byte-order mark.
-        worksheet: The worksheet with the counts; `samples_worksheet` is the one with the sheet.
+        worksheet: The worksheet or R object with the counts; `samples_worksheet` is the one with the sheet.
         times: The times of an array without labels.
         dims: The order of an array's axes, by default ("barcode", "cell_type", "time"), and for R files
             ("time", "cell_type", "barcode").

@@ -32,9 +32,9 @@ def table_from_records(records: Iterator[Record], name: str, *, worksheet: bool 
     if not body:
         raise DataError(f"{name} has a header but no rows. Give a table with at least one row.")
     headers = [unguarded(header) for header in trimmed(head[start][1]).tolist()]
-    if not worksheet and _has_row_names(headers, [cells for _, cells in body]):
+    place = Table(name, [], np.array([]), "row" if worksheet else "line")
+    if _has_row_names(headers, [cells for _, cells in body], worksheet):
         headers.insert(0, "")
-    place = Table(name, [], np.array([]), "row" if worksheet else "line", worksheet)
     return _without_empty_columns(_collect(_even(chain(body, records), headers, place), headers, place))
 
 
@@ -69,10 +69,18 @@ def _is_title(row: list[str], below: list[str]) -> bool:
     )
 
 
-def _has_row_names(headers: list[str], rows: list[list[str]]) -> bool:
+def _has_row_names(headers: list[str], rows: list[list[str]], worksheet: bool) -> bool:
     """Whether the header lacks a cell for the first column, as R writes it."""
+    if worksheet:
+        # Rows of a worksheet end at their last value, so they say little about the table's width.
+        rows = [row for row in rows if len(row) >= len(headers)]
     longer = [row for row in rows if len(row) == len(headers) + 1]
     if 2 * len(longer) <= len(rows) or not headers[0]:
+        return False
+    # If names stand under "barcode" already, it is the last column that lacks a header.
+    if is_known_header(headers[0]) and all(
+        _NUMBER.fullmatch(row[1]) and not _NUMBER.fullmatch(row[0]) for row in longer
+    ):
         return False
     # A separator at the end of every row also makes rows longer, but leaves their last cells empty.
     return any(row[-1].strip() for row in longer)

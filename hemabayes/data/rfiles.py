@@ -11,6 +11,7 @@ import xarray as xr
 
 from hemabayes.data.limits import MAX_NESTING, check_limit
 from hemabayes.data.phrases import listing
+from hemabayes.data.table import cell_text
 from hemabayes.errors import DataError, suggest
 
 R_ORDER = ("time", "cell_type", "barcode")
@@ -29,7 +30,11 @@ def read_r_objects(raw: bytes, name: str) -> dict[str, RObject]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             parsed = rdata.parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
-            content = rdata.conversion.convert(parsed)
+            classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates}
+            # Files from before R 3.5 do not state their encoding.
+            content = rdata.conversion.convert(
+                parsed, classes, default_encoding=parsed.extra.encoding or "utf-8"
+            )
     # The parser lets damage surface as nearly any exception.
     except Exception as error:
         raise DataError(
@@ -42,16 +47,24 @@ def read_r_objects(raw: bytes, name: str) -> dict[str, RObject]:
     return objects
 
 
-def choose_r_object(objects: dict[str, RObject], name: str, subject: Any) -> tuple[str, RObject, bool]:
-    """The place and content of the object to read, and whether `subject` was used to choose it."""
+def choose_r_object(
+    objects: dict[str, RObject], name: str, subject: Any, option: str
+) -> tuple[str, RObject, bool]:
+    """The place and content of the object to read, and whether `subject`, from `option`, chose it."""
     wanted = str(subject).casefold()
     found = [key for key in objects if subject is not None and f"${key}".casefold().endswith(f"${wanted}")]
     if len(found) != 1 and len(objects) > 1:
         if subject is None or found:
-            raise DataError(f"{name} holds {listing(found or objects)}. Choose one with --subject.")
+            raise DataError(f"{name} holds {listing(found or objects)}. Choose one with {option}.")
         raise DataError(f"{name} holds no {subject!r}. {suggest(subject, objects)}")
     key = (found or list(objects))[0]
     return f"{name}, {key}" if key else name, objects[key], bool(found)
+
+
+def _dates(days: np.ndarray, attributes: Any) -> np.ndarray:
+    """R's dates as text. Left as numbers, they would pass for days since transplant."""
+    dates = pd.to_datetime(np.ma.filled(np.ma.asarray(days, float), np.nan), unit="D")
+    return np.array([cell_text(date) for date in dates])
 
 
 def _walk(content: Any, path: tuple[str, ...], name: str) -> Iterator[tuple[str, RObject]]:

@@ -48,6 +48,7 @@ class Source:
     name: str
     samples: list[Sample]
     load: Callable[[list[Sample]], tuple[np.ndarray, Iterable[np.ndarray]]]
+    had_other_subjects: bool = False
 
 
 def read_sheet(sheet: Table, names: Column | None, options: ReadOptions) -> list[Sample]:

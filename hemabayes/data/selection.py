@@ -2,11 +2,15 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from hemabayes.data.columns import columns_like
 from hemabayes.data.options import ReadOptions, as_list
 from hemabayes.data.phrases import flag, listing, time_label
 from hemabayes.data.samples import Sample
-from hemabayes.data.table import cell_text
+from hemabayes.data.table import Table, cell_text, folded
 from hemabayes.data.times import parse_time
 from hemabayes.errors import DataError, suggest, warn
 
@@ -37,11 +41,35 @@ def select_samples(samples: list[Sample], options: ReadOptions) -> list[Sample]:
     return _one_spelling(samples)
 
 
+def chosen_rows(table: Table, options: ReadOptions) -> tuple[Table, dict[str, Any]]:
+    """The rows of the chosen subject and tissue, where a table of counts has such columns of its own.
+
+    Also gives the label that all those rows now share, by role.
+    """
+    shared = {}
+    for role in ("subject", "tissue"):
+        wanted = [cell_text(name).strip() for name in as_list(getattr(options, role))]
+        named = [column for column in table.columns if column.header == options.columns.get(role)]
+        found = named if role in options.columns else columns_like(table, role)
+        if len(wanted) != 1 or len(found) != 1 or found[0].is_empty():
+            continue
+        labels = found[0].labels.tolist()
+        matches = np.array([folded(label) == folded(wanted[0]) for label in labels])
+        if not matches.any():
+            raise DataError(
+                f"{table.name} has no {role} {wanted[0]!r}. {suggest(wanted[0], dict.fromkeys(labels))}"
+            )
+        if (blank := found[0].blanks()).any():
+            warn(f"{table.where(found[0].first_row(blank))}: rows with no {role} were left out.")
+        table, shared[role] = table.take(np.flatnonzero(matches[found[0].codes])), wanted[0]
+    return table, shared
+
+
 def _spellings(samples: list[Sample], role: str) -> dict[str, str]:
-    """The commonest spelling of each label, by its lower case."""
+    """The commonest spelling of each label, by its folded form."""
     spellings: dict[str, str] = {}
     for label, _ in Counter(getattr(sample, role) for sample in samples).most_common():
-        spellings.setdefault(label.casefold(), label)
+        spellings.setdefault(folded(label), label)
     return spellings
 
 
@@ -56,12 +84,12 @@ def _keep(samples: list[Sample], role: str, wanted: list, option: str) -> list[S
         )
     names = [cell_text(name).strip() for name in wanted]
     for name in names:
-        if name.casefold() not in known:
+        if folded(name) not in known:
             raise DataError(f"{samples[0].origin} has no {words} {name!r}. {suggest(name, known.values())}")
     if unlabelled := [sample.line or sample.name for sample in samples if not getattr(sample, role)]:
         warn(f"{samples[0].origin}: samples with no {words} were left out ({listing(unlabelled)}).")
-    keys = {name.casefold() for name in names}
-    return [sample for sample in samples if getattr(sample, role).casefold() in keys]
+    keys = {folded(name) for name in names}
+    return [sample for sample in samples if folded(getattr(sample, role)) in keys]
 
 
 def _require_one(samples: list[Sample], role: str) -> None:
@@ -119,6 +147,6 @@ def _usable(samples: list[Sample]) -> str:
 def _one_spelling(samples: list[Sample]) -> list[Sample]:
     spellings = _spellings(samples, "cell_type")
     for label in dict.fromkeys(sample.cell_type for sample in samples):
-        if label != spellings[label.casefold()]:
-            warn(f"{samples[0].origin}: the cell type {label} was read as {spellings[label.casefold()]}.")
-    return [replace(sample, cell_type=spellings[sample.cell_type.casefold()]) for sample in samples]
+        if label != spellings[folded(label)]:
+            warn(f"{samples[0].origin}: the cell type {label} was read as {spellings[folded(label)]}.")
+    return [replace(sample, cell_type=spellings[folded(sample.cell_type)]) for sample in samples]

@@ -22,6 +22,7 @@ from hemabayes.errors import DataError
 from hemabayes.text import decode, read_bytes
 
 Content = Table | xr.Dataset | xr.DataArray
+_PART_OPTIONS = {"counts": "--worksheet", "samples": "--samples-worksheet"}
 
 
 def open_input(
@@ -33,16 +34,21 @@ def open_input(
         name = str(given)
         raw = read_bytes(given)
         if is_r_file(raw):
-            name, given, chosen = choose_r_object(read_r_objects(raw, name), name, options.subject)
-            options = replace(options, subject=None if chosen else options.subject, axis_order=R_ORDER)
+            objects = read_r_objects(raw, name)
+            if worksheet is not None or role != "counts":
+                name, given, _ = choose_r_object(objects, name, worksheet, _PART_OPTIONS[role])
+            else:
+                name, given, chosen = choose_r_object(objects, name, options.subject, "--subject")
+                options = replace(options, subject=None if chosen else options.subject)
+            options = replace(options, axis_order=R_ORDER)
         else:
             given = _parse(raw, name, role, worksheet, options)
     if isinstance(given, np.ndarray):
         given = xr.DataArray(given)
     if isinstance(given, xr.DataArray) and given.ndim == 2 and given.dims[1] in given.coords:
         given = given.to_pandas()
-    if isinstance(given, pd.DataFrame):
-        given = table_from_frame(given, name)
+    if isinstance(given, pd.DataFrame | pd.Series):
+        given = table_from_frame(pd.DataFrame(given), name)
     if not isinstance(given, Content):
         raise DataError(f"{name} cannot be read. Give a file name, a DataFrame, an array or a DataArray.")
     return name, given, options
@@ -67,9 +73,7 @@ def _parse(raw: bytes, name: str, role: str, worksheet: str | None, options: Rea
     if raw.startswith(SIGNATURES):
         return parse_netcdf(raw, name)
     if raw.startswith(b"PK\x03\x04"):
-        return table_from_workbook(
-            raw, name, worksheet, "--worksheet" if role == "counts" else "--samples-worksheet"
-        )
+        return table_from_workbook(raw, name, worksheet, _PART_OPTIONS[role])
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{name} is an old or password-protected Excel file. Save it as xlsx or CSV.")
     return table_from_text(decode(raw, name, options.encoding), name)

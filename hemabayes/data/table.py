@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -43,6 +44,9 @@ class Column:
         """Which labels stand for a missing value."""
         return np.logical_or.reduce([self.labels == blank for blank in BLANKS])
 
+    def is_empty(self) -> bool:
+        return bool(self.blanks().all())
+
     def first_row(self, flagged: np.ndarray) -> int:
         """The first row whose label is flagged."""
         return int(np.argmax(flagged[self.codes]))
@@ -71,7 +75,7 @@ class Table:
         return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
 
     def headers(self) -> list[str]:
-        return [column.header for column in self.columns if column.header]
+        return [column.header for column in self.columns if column.header not in ("", NUMBERED_ROWS)]
 
 
 def table_from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -104,7 +108,7 @@ def _rows(frame: pd.DataFrame) -> np.ndarray:
 def cell_text(cell: Any) -> str:
     """A value from a spreadsheet or a DataFrame, written so that nothing is lost."""
     if isinstance(cell, str):
-        return cell
+        return unicodedata.normalize("NFC", str(cell))
     if cell is None or pd.isna(cell) is True:
         return ""
     if isinstance(cell, float | np.floating):
@@ -114,6 +118,17 @@ def cell_text(cell: Any) -> str:
     if isinstance(cell, np.timedelta64 | datetime.timedelta):
         return f"{pd.Timedelta(cell) / pd.Timedelta(days=1)} days"
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def unambiguous(number: float) -> str:
+    """The number in full, with a fourth decimal where 1.234 could be taken for 1234."""
+    text = repr(float(number)).removesuffix(".0")
+    return text + "0" if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else text
+
+
+def folded(label: str) -> str:
+    """What is compared of a cell type, subject or tissue: not its case, letter width or a final period."""
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
 
 
 def trimmed(cells: Sequence[str] | np.ndarray) -> np.ndarray:

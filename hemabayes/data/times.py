@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from hemabayes.data.columns import column_named, columns_like, missing_column, time_header_unit
+from hemabayes.data.columns import column_named, columns_like, has_role, missing_column, time_header_unit
 from hemabayes.data.limits import MAX_DAYS
 from hemabayes.data.options import ReadOptions
 from hemabayes.data.phrases import listing, quoted
 from hemabayes.data.table import BLANKS, Column, Table, cell_text
-from hemabayes.errors import DataError
+from hemabayes.errors import DataError, warn
 from hemabayes.units import DAYS_PER, unit_named
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_TIME = re.compile(rf"(?:([A-Za-z]+)[ _.]?)?({_NUMBER})(?:[ _]?([A-Za-z]+)\.?)?", re.ASCII)
+_TIME = re.compile(rf"(?:([A-Za-z]+)[ _.]?)?({_NUMBER})(?:[ _-]?([A-Za-z]+)\.?)?", re.ASCII)
 _CLEAR_DATES = (
     "%Y-%m-%d",
     "%Y/%m/%d",
@@ -90,6 +90,13 @@ def read_times(table: Table, options: ReadOptions) -> list[Time]:
         ]
     dates = [column.texts().tolist() for column in columns_like(table, "transplant_date")]
     transplants = dates[0] if dates and options.transplant_date is None else transplants_for(texts, options)
+    if has_role(column.header, "date"):
+        # A spreadsheet's serial number for a date would pass for days since transplant.
+        for row in (row for row, text in enumerate(texts) if re.fullmatch(r"\d{5,8}(\.\d*)?", text)):
+            raise DataError(
+                f"{table.where(row)}, column {column.header}: {texts[row]} is a number, not a date. "
+                "Write dates as YYYY-MM-DD."
+            )
     times = parse_times(texts, unit or options.time_unit, transplants)
     return [_unless_thousands(time, table, options) for time in times]
 
@@ -114,6 +121,7 @@ def time_columns(table: Table, options: ReadOptions) -> list[Column]:
     if "time" in options.columns:
         return [column_named(table, options.columns["time"], "time")]
     with_unit = [column for column in table.columns if time_header_unit(column.header)]
+    with_unit.sort(key=lambda column: (column.is_empty(), DAYS_PER[time_header_unit(column.header) or ""]))
     plain, dates = columns_like(table, "time"), columns_like(table, "date")
     if options.transplant_date is not None and dates:
         return dates
@@ -127,13 +135,36 @@ def _time_column(table: Table, options: ReadOptions) -> Column:
     found = time_columns(table, options)
     if not found:
         raise missing_column(table, "time")
+    rounded = []
     for other in found[1:]:
-        if row := _disagreement(found[0], other):
+        if not (rows := _disagreement(found[0], other)):
+            continue
+        if wrong := _beyond_rounding(found[0], other, rows):
             raise DataError(
-                f"{table.where(row[0])}: the columns {listing([found[0].header, other.header])} give "
+                f"{table.where(wrong[0])}: the columns {listing([found[0].header, other.header])} give "
                 "different times. Correct one, or choose one with --time-column."
             )
+        rounded.append(other.header)
+    if rounded:
+        warn(
+            f"{table.name}: times were read from {found[0].header}, of which {listing(rounded)} "
+            "seem rounded values. Choose another column with --time-column."
+        )
     return found[0]
+
+
+def _beyond_rounding(fine: Column, coarse: Column, rows: list[int]) -> list[int]:
+    """Those of `rows` where a column in a longer unit is off by a whole unit or more."""
+    short, long = time_header_unit(fine.header), time_header_unit(coarse.header)
+    if short is None or long is None or short == long:
+        return rows
+    one, two = fine.texts(), coarse.texts()
+    return [
+        row
+        for row in rows
+        if abs((parse_time(one[row], short).day or 0) - (parse_time(two[row], long).day or 0))
+        >= DAYS_PER[long]
+    ]
 
 
 def _disagreement(first: Column, second: Column) -> list[int]:

@@ -7,21 +7,23 @@ from functools import partial
 import numpy as np
 
 from hemabayes.data.barcodes import barcode_columns, first_repeat, identity, read_barcodes
-from hemabayes.data.columns import columns_like, is_annotation
+from hemabayes.data.columns import columns_like, has_role, is_annotation, squeezed, time_header_unit
 from hemabayes.data.matching import match_sheet
 from hemabayes.data.names import samples_from_names, time_in_name
 from hemabayes.data.numerals import looks_numeric, parse_numbers
 from hemabayes.data.options import ReadOptions
 from hemabayes.data.phrases import listing, quoted
 from hemabayes.data.samples import Sample, Source
+from hemabayes.data.selection import chosen_rows
 from hemabayes.data.table import NUMBERED_ROWS, Column, Table
 from hemabayes.errors import DataError, warn
 
-_TOTALS = ("total", "totals", "sum", "grand total", "total reads", "colsums")
+_SUMMARIES = ("total", "totals", "sum", "grandtotal", "totalreads", "colsums", "mean", "average")
 
 
 def wide_source(table: Table, sheet: Table | None, options: ReadOptions) -> Source:
     """Samples from the columns that the sheet lists or, with no sheet, whose names describe a sample."""
+    table, shared = chosen_rows(table, options)
     named = barcode_columns(table, options)
     columns = [column for column in table.columns if not any(column is other for other in named)]
     _check_headers(table)
@@ -31,6 +33,10 @@ def wide_source(table: Table, sheet: Table | None, options: ReadOptions) -> Sour
         samples = match_sheet([column.header for column in columns], optional, table.name, sheet, options)
     else:
         samples = _named_samples(table, columns, optional, options)
+    samples = [
+        replace(sample, **{role: getattr(sample, role) or label for role, label in shared.items()})
+        for sample in samples
+    ]
     keys = {sample.key for sample in samples}
     identifiers = named or _row_names(
         table, [column for key, column in enumerate(columns) if key not in keys]
@@ -80,7 +86,7 @@ def _refuse_mixed_rows(table: Table, options: ReadOptions) -> None:
             if options.columns.get(role) != "none" and len(labels := set(column.texts())) > 1:
                 raise DataError(
                     f"{table.name}: the column {column.header} puts rows of {listing(sorted(labels))} in one "
-                    f"wide table. Keep the rows of one {role}, or pass --{role}-column none to use them all."
+                    f"wide table. Choose one with --{role}, or pass --{role}-column none to use them all."
                 )
 
 
@@ -103,13 +109,23 @@ def _named_samples(
 
 def _row_names(table: Table, spare: list[Column]) -> list[Column]:
     """The barcodes of a table with no usual header for them: its first column, or a DataFrame's index."""
-    first = [column for column in spare if column is table.columns[0]]
+    first = [column for column in spare if column is table.columns[0] and not time_in_name(column.header)]
     index = [column for column in spare if column.header == NUMBERED_ROWS]
+    if first and not first[0].header and _numbers_rows(first[0]):
+        second = [column for column in spare if column is table.columns[1] and not looks_numeric(column)]
+        # R and pandas number the rows in front of the real names. Those that repeat are annotations.
+        if second and 2 * len(set(second[0].texts())) > len(table.lines):
+            return second
     if index and first and first[0].header and looks_numeric(first[0]):
         warn(f"{table.name}: the column {first[0].header} is no listed sample, and was read as barcodes.")
     if not first and not index:
         warn(f"{table.name} has no column of barcodes, so its rows were numbered. See --barcode-column.")
     return first or index
+
+
+def _numbers_rows(column: Column) -> bool:
+    start = column.labels[column.codes[:3]].tolist()
+    return start in (["0", "1", "2"], ["1", "2", "3"])
 
 
 def _load(
@@ -129,31 +145,58 @@ def _load(
             )
             break
     values = [np.nan_to_num(numbers) for numbers in values]
-    rows = _without_totals(table, identifiers[0]) if identifiers else slice(None)
+    rows = _barcode_rows(table, identifiers, chosen, values)
     barcodes = _distinct_barcodes(table, identifiers, rows)
     return barcodes, (numbers[column.codes[rows]] for column, numbers in zip(chosen, values, strict=True))
 
 
-def _without_totals(table: Table, barcodes: Column) -> np.ndarray | slice:
-    """The rows of barcodes. One of totals would pass for the largest clone."""
-    short = np.flatnonzero(np.strings.str_len(barcodes.labels) <= 12)
-    totals = np.zeros(len(barcodes.labels), bool)
-    totals[short] = [label.casefold().rstrip(":") in _TOTALS for label in barcodes.labels[short].tolist()]
-    if not totals.any():
+def _barcode_rows(
+    table: Table, identifiers: list[Column], chosen: list[Column], values: list[np.ndarray]
+) -> np.ndarray | slice:
+    """The rows of barcodes. One of totals would pass for the largest clone, and one of times for a clone."""
+    if not identifiers:
         return slice(None)
-    row = barcodes.first_row(totals)
-    label = barcodes.labels[barcodes.codes[row]]
-    warn(f"{table.where(row)}: the row {quoted(label)} is no barcode and was left out.")
-    return np.flatnonzero(~totals[barcodes.codes])
+    names = identifiers[0]
+    short = np.flatnonzero(np.strings.str_len(names.labels) <= 24)
+    short = short[np.strings.isalpha(np.strings.replace(names.labels[short], " ", "").astype("U3"))]
+    flagged = np.zeros(len(names.labels), bool)
+    flagged[short] = [_is_no_barcode(label) for label in names.labels[short].tolist()]
+    dropped = flagged[names.codes]
+    for row in (0, -1):
+        dropped[row] |= _is_sum_of_rest(row, chosen, values)
+    for row in np.flatnonzero(dropped)[:5]:
+        label = names.labels[names.codes[row]]
+        warn(f"{table.where(row)}: the row {quoted(label)} describes the samples, and was left out.")
+    return np.flatnonzero(~dropped) if dropped.any() else slice(None)
+
+
+def _is_no_barcode(label: str) -> bool:
+    if not label.strip("ACGTNacgtn"):
+        return False
+    return squeezed(label) in _SUMMARIES or has_role(label, "time") or time_header_unit(label) is not None
+
+
+def _is_sum_of_rest(row: int, chosen: list[Column], values: list[np.ndarray]) -> bool:
+    """Whether a row is the total, whatever it is called. In a tiny table that could be chance."""
+    evidence = 0
+    for column, numbers in zip(chosen, values, strict=True):
+        counts = numbers[column.codes]
+        if not np.isclose(2 * counts[row], counts.sum(), rtol=1e-9, atol=0):
+            return False
+        evidence += int(np.count_nonzero(counts) > 3)
+    return evidence >= 3
 
 
 def _distinct_barcodes(table: Table, identifiers: list[Column], rows: np.ndarray | slice) -> np.ndarray:
     if not identifiers:
         return np.arange(len(table.lines))
-    barcodes = read_barcodes(table, identifiers)[rows]
+    if not isinstance(rows, slice):
+        table = replace(table, columns=identifiers).take(rows)
+        identifiers = table.columns
+    barcodes = read_barcodes(table, identifiers)
     if repeat := first_repeat(identity(barcodes)):
         raise DataError(
-            f"{table.where(*np.arange(len(table.lines))[rows][list(repeat)])}: duplicate barcode "
+            f"{table.where(*repeat)}: duplicate barcode "
             f"{quoted(barcodes[repeat[1]])}. Add up or remove its rows, or name the columns that tell them "
             "apart with --barcode-column."
         )

@@ -5,13 +5,14 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from hemabayes.data.limits import MAX_LINES, MAX_WORKBOOK_BYTES, check_limit
 from hemabayes.data.phrases import listing
-from hemabayes.data.records import Record, table_from_records
-from hemabayes.data.table import Table, cell_text
-from hemabayes.errors import DataError, InputError, suggest
+from hemabayes.data.records import HEAD_ROWS, Record, table_from_records
+from hemabayes.data.table import Table, cell_text, filled, unambiguous
+from hemabayes.errors import DataError, InputError, suggest, warn
 from hemabayes.text import check_size
 
 # SyntaxError is the root of the XML parsers' errors.
@@ -45,11 +46,20 @@ def _choose(sheets: list[Any], name: str, wanted: str | None, option: str) -> An
                 return sheet
         raise DataError(f"{name} has no worksheet {wanted!r}. {suggest(wanted, titles)}")
     used = [sheet for sheet in sheets if any(cells for _, cells in _records(sheet, name))]
-    if len(used) > 1:
+    if len(used) < 2:
+        return (used or sheets)[0]
+    tables = [sheet for sheet in used if _holds_table(sheet, name)]
+    if len(tables) != 1:
         raise DataError(
             f"{name} has the worksheets {listing(sheet.title for sheet in used)}. Choose one with {option}."
         )
-    return (used or sheets)[0]
+    warn(f"{name}: the worksheet {tables[0].title} was read, since the others hold no table. See {option}.")
+    return tables[0]
+
+
+def _holds_table(sheet: Any, name: str) -> bool:
+    """Whether a worksheet is more than notes, which take a column or two."""
+    return sum(len(filled(cells)) > 2 for _, cells in islice(_records(sheet, name), HEAD_ROWS)) > 1
 
 
 def _records(sheet: Any, name: str) -> Iterator[Record]:
@@ -57,7 +67,7 @@ def _records(sheet: Any, name: str) -> Iterator[Record]:
     sheet.reset_dimensions()
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
         check_limit(name, line, min(MAX_LINES, 2**20), "or more rows")
-        cells = [cell_text(value) for value in values]
+        cells = [unambiguous(value) if isinstance(value, float) else cell_text(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()
         yield line, cells
