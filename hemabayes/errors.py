@@ -4,6 +4,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable
+from numbers import Real
 from pathlib import Path
 
 
@@ -54,3 +55,10 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+
+
+def probability(name: str, value: object) -> float:
+    """`value` as a float strictly between 0 and 1, or an error that names the option."""
+    if isinstance(value, Real) and 0 < float(value) < 1:
+        return float(value)
+    raise InputError(f"{name} is {value!r}. Give a number between 0 and 1, such as 0.9.")

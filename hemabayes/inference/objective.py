@@ -13,7 +13,8 @@ from hemabayes.statistics.expected import Expectation, expected_statistics
 
 EXPECTATION, COORDINATES, OBSERVED, WHITENER, SPREADS = range(5)
 
-_HOPELESS = 1e10
+HOPELESS = 1e10
+"""Every residual takes this value where the statistics are undefined."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +104,8 @@ def _residuals(
             if derivatives:
                 out_rows[count + 1 + k, k] = 1.0
     for k in range(size):
-        if not abs(out[k]) < _HOPELESS:
-            return np.full(size, _HOPELESS), np.zeros(out_rows.shape)
+        if not abs(out[k]) < HOPELESS:
+            return np.full(size, HOPELESS), np.zeros(out_rows.shape)
     return out, out_rows
 
 

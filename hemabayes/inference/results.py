@@ -18,6 +18,7 @@ from hemabayes.data.export import write_csv
 from hemabayes.errors import warn
 from hemabayes.files import PathLike, writing
 from hemabayes.model.model import Model
+from hemabayes.statistics.design import Design
 from hemabayes.version import __version__
 
 FORMAT_VERSION = 1
@@ -55,6 +56,19 @@ def provenance(
     }
     text = json.dumps(record, default=lambda value: np.asarray(value).tolist())
     return {"hemabayes_kind": kind, "format_version": FORMAT_VERSION, "record": text}
+
+
+def statistics_arrays(design: Design, observed: np.ndarray, band: np.ndarray) -> xr.Dataset:
+    """Each statistic as observed, and the rows of `band`: as fitted, and the lower and upper ends about that."""
+    table = design.describe().assign(observed=observed, fitted=band[0], lower=band[1], upper=band[2])
+    columns = {name: ("statistic", np.asarray(column)) for name, column in table.items()}
+    return xr.Dataset(columns, {"statistic": table.index.to_list()})
+
+
+def statistics_table(arrays: xr.Dataset) -> pd.DataFrame:
+    """What `statistics_arrays` stored."""
+    names = ["kind", "cell_type", "other_type", "day", "observed", "fitted", "lower", "upper"]
+    return arrays[names].to_dataframe().copy()
 
 
 @dataclass(frozen=True, repr=False, eq=False)

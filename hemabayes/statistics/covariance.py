@@ -21,6 +21,9 @@ from hemabayes.statistics.replicates import Replicator
 
 BARCODES = 80_000
 
+PILOT_ROUNDS = (BARCODES // 5, BARCODES)
+"""The barcodes simulated at a first rough estimate, and then at the better one that it leads to."""
+
 # The covariance is a linearisation, which understates the directions in which it is nearly singular.
 _RIDGE = 0.0005
 _BLOCK = 2000
@@ -69,7 +72,9 @@ def simulate_noise(
     )
     boost = 1 / share[pairs].prod(axis=1)
     overlaps = boost * passed[count:]
-    slopes = from_overlaps(design.table, overlaps, totals, float(design.rows), True)[1]
+    slopes = from_overlaps(
+        design.table, overlaps, totals, marked, float(design.rows), design.concentration, True
+    )[1]
     own_noise = np.where(design.noise_from_total, np.maximum(1 / sizes - 1 / design.total, 0), 0)
     second, first = np.zeros((len(slopes), len(slopes))), np.zeros(len(slopes))
     for weight, cells, shares, kept in drawn:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hemabayes.data.dataset import check_dataset, check_fittable, depths, grid_values, sample_labels
+from hemabayes.data.dataset import blocks, check_dataset, check_fittable, depths, grid_values, sample_labels
 from hemabayes.data.phrases import listing
 from hemabayes.errors import DataError, InputError, ModelError, suggest, warn
 from hemabayes.model.coordinates import Nuisance
@@ -29,8 +29,8 @@ _SAMPLE_SIZE = Prior.between(100.0, 1e6), (5.0, 1e8)
 class Design:
     """The samples of an experiment, as rows (cell type, time) of `samples`, and a table of statistics.
 
-    The arrays `sample_size` to `kept_share` have one entry for each sample, NaN where unknown. `reads` is
-    the depth where counts are reads, and infinite otherwise. A row of `table` is a kind of statistic,
+    The arrays `sample_size` to `concentration` (Simpson's index) have one entry for each sample, NaN where
+    unknown. `reads` is the depth where counts are reads, and infinite otherwise. A row of `table` is a kind of statistic,
     its two samples, and their row in `pairs`, which lists each sample with itself first.
     """
 
@@ -43,6 +43,7 @@ class Design:
     reads: np.ndarray
     depth: np.ndarray
     kept_share: np.ndarray
+    concentration: np.ndarray
     rows: int
     marked_cells: int | None
     min_reads: int
@@ -57,6 +58,11 @@ class Design:
         Elsewhere the total is the model's own, so that it is not used twice and production rates cancel.
         """
         return np.isfinite(self.total * self.sample_size) & ("totals" not in self.statistics)
+
+    @property
+    def renormalisation(self) -> np.ndarray | None:
+        """How much each overlap grows when shares are taken of only the reads that passed the filter."""
+        return 1 / self.kept_share[self.pairs].prod(axis=1) if self.min_reads else None
 
     def nuisances(self) -> list[Nuisance]:
         """The number of marked cells, then each cell type's sample size for samples that state none."""
@@ -156,6 +162,11 @@ def design_of(data: xr.Dataset, statistics: Statistics) -> Design:
     statistics, sampled = chosen_statistics(statistics), data["sampled"].values
     samples, depth, kind = np.argwhere(sampled), depths(data)[sampled].astype(float), data.attrs["count_kind"]
     size, total = (grid_values(data, name)[sampled] for name in ("sample_size", "total"))
+    counts = data["counts"].values
+    sums, squares = (
+        counts.sum(axis=0, dtype=float),
+        sum(np.square(run, dtype=float).sum(axis=0) for run in blocks(counts)),
+    )
     pairs, table = _tables(samples, np.isfinite(total), statistics)
     for code, name in enumerate(STATISTICS):
         if name in statistics and code not in table[:, 0]:
@@ -174,9 +185,8 @@ def design_of(data: xr.Dataset, statistics: Statistics) -> Design:
         total=total,
         reads=depth if kind == "reads" else np.full(len(depth), np.inf),
         depth=depth,
-        kept_share=data["counts"].values.sum(axis=0)[sampled] / depth
-        if "min_reads" in data.attrs
-        else depth**0,
+        kept_share=sums[sampled] / depth if "min_reads" in data.attrs else depth**0,
+        concentration=np.asarray(squares)[sampled] / sums[sampled] ** 2,
         rows=data.sizes["barcode"],
         marked_cells=data.attrs.get("marked_cells"),
         min_reads=int(data.attrs.get("min_reads", 0)),

@@ -44,7 +44,14 @@ def expectation(
         pack(
             np.int64, index, design.pairs, design.table, design.samples[:, 0], [len(model.parameters), fisher]
         ),
-        pack(float, numbers, np.column_stack([sizes, total, 1 / design.reads]), factors, [design.rows]),
+        pack(
+            float,
+            numbers,
+            np.column_stack([sizes, total, 1 / design.reads]),
+            factors,
+            [design.rows],
+            design.concentration,
+        ),
     )
 
 
@@ -86,7 +93,9 @@ def expected_statistics(
             add_row(rows, k, -(square + linear) / raw[a], raw_rows, a)
             add_row(rows, k, -square / raw[b], raw_rows, b)
             add_row(rows, k, -(square + linear) / cells, seeds, marked)
-    out, slopes = from_overlaps(table, overlaps, totals, vector(numbers, 3)[0], vector(index, 4)[1] > 0)
+    out, slopes = from_overlaps(
+        table, overlaps, totals, cells, vector(numbers, 3)[0], vector(numbers, 4), vector(index, 4)[1] > 0
+    )
     out_rows = np.zeros((len(table), width))
     for k in range(len(table) if width else 0):
         if table[k, 0] == TOTAL:
@@ -96,4 +105,5 @@ def expected_statistics(
             add_row(out_rows, k, slopes[k, 0], rows, table[k, 3])
             add_row(out_rows, k, slopes[k, 1], rows, table[k, 1])
             add_row(out_rows, k, slopes[k, 2], rows, table[k, 2])
+            add_row(out_rows, k, -slopes[k, 3] / cells**2, seeds, marked)
     return out, out_rows

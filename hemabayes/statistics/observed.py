@@ -45,17 +45,25 @@ def fisher_z(correlation: float) -> tuple[float, float]:
 
 @kernel
 def from_overlaps(
-    table: np.ndarray, overlaps: np.ndarray, totals: np.ndarray, rows: float, fisher: bool
+    table: np.ndarray,
+    overlaps: np.ndarray,
+    totals: np.ndarray,
+    marked: float,
+    rows: float,
+    seen: np.ndarray,
+    fisher: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each statistic, and its slopes by its pair's overlap (or its total) and by each sample's own overlap.
+    """Each statistic, and its slopes by its pair's overlap (or its total), each sample's own, and 1 / `marked`.
 
-    Simpson's index and totals are on a log scale.
+    Simpson's index and totals are on a log scale. A correlation is taken over all `marked` barcodes, and
+    then converted to what it would be over `rows` of them, for samples whose own overlaps are `seen`.
+    Converting with a model's own overlaps would let a wrong model fit by making those variances vanish.
     """
-    values, slopes, scale = np.empty(len(table)), np.zeros((len(table), 3)), np.empty(len(totals))
+    values, slopes, sides = np.empty(len(table)), np.zeros((len(table), 4)), np.empty((len(totals), 4))
+    centre, unseen = 1 / marked, 1 / rows - 1 / marked
     for a in range(len(totals)):
-        # Rates far from the truth can predict clones more even than R rows allow.
-        variance = overlaps[a] - 1 / rows
-        scale[a] = 1 / math.sqrt(1e-6 * overlaps[a] if variance < 1e-6 * overlaps[a] else variance)
+        sides[a, 0], sides[a, 1] = 1 / math.sqrt(overlaps[a] - centre), 1 / math.sqrt(seen[a] - 1 / rows)
+        sides[a, 2], sides[a, 3] = math.sqrt(seen[a] - centre) * sides[a, 1], 0.5 / (seen[a] - centre)
     for k in range(len(table)):
         kind, a, b = table[k, 0], table[k, 1], table[k, 2]
         if kind == TOTAL:
@@ -63,26 +71,32 @@ def from_overlaps(
         elif kind == SIMPSON:
             values[k], slopes[k, 0] = math.log(overlaps[a]), 1 / overlaps[a]
         else:
-            correlation = (overlaps[table[k, 3]] - 1 / rows) * scale[a] * scale[b]
-            values[k], slope = fisher_z(correlation) if fisher else (correlation, 1.0)
-            slopes[k, 0] = slope * scale[a] * scale[b]
-            slopes[k, 1] = -0.5 * slope * correlation * scale[a] * scale[a]
-            slopes[k, 2] = -0.5 * slope * correlation * scale[b] * scale[b]
+            scale, shift = sides[a, 0] * sides[b, 0] * sides[a, 2] * sides[b, 2], sides[a, 1] * sides[b, 1]
+            stretched = (overlaps[table[k, 3]] - centre) * scale
+            values[k], slope = (
+                fisher_z(stretched - unseen * shift) if fisher else (stretched - unseen * shift, 1.0)
+            )
+            slopes[k, 0] = slope * scale
+            slopes[k, 1] = -0.5 * slope * stretched * sides[a, 0] ** 2
+            slopes[k, 2] = -0.5 * slope * stretched * sides[b, 0] ** 2
+            direct = slope * (shift - stretched * (sides[a, 3] + sides[b, 3]))
+            slopes[k, 3] = direct - slopes[k, 0] - slopes[k, 1] - slopes[k, 2]
     return values, slopes
 
 
-def overlaps_of(design: Design, sums: np.ndarray) -> np.ndarray:
-    """The overlap of each pair, from `product_sums`. It is NaN where a sample is empty."""
+def _from_sums(design: Design, sums: np.ndarray, totals: np.ndarray, rows: int, fisher: bool) -> np.ndarray:
+    """The statistics from `product_sums`; NaN where a sample is empty."""
     depth = np.where(sums[: len(design.samples)] > 0, sums[: len(design.samples)], np.nan)
-    return sums[len(depth) :] / (depth[design.pairs[:, 0]] * depth[design.pairs[:, 1]])
+    overlaps = sums[len(depth) :] / (depth[design.pairs[:, 0]] * depth[design.pairs[:, 1]])
+    return from_overlaps(
+        design.table, overlaps, totals.astype(float), float(rows), float(rows), overlaps, fisher
+    )[0]
 
 
 def summarise(design: Design, counts: np.ndarray, totals: np.ndarray, *, fisher: bool = False) -> np.ndarray:
     """The design's statistics of counts by sample and barcode."""
     sums = product_sums(np.ascontiguousarray(counts, float), design.pairs)
-    return from_overlaps(
-        design.table, overlaps_of(design, sums), totals.astype(float), float(counts.shape[1]), fisher
-    )[0]
+    return _from_sums(design, sums, totals, counts.shape[1], fisher)
 
 
 def by_sample(design: Design, counts: np.ndarray) -> np.ndarray:
@@ -95,7 +109,7 @@ def observed_statistics(design: Design, data: xr.Dataset, *, fisher: bool = Fals
     sums = np.sum(
         [product_sums(by_sample(design, run), design.pairs) for run in blocks(data["counts"].values)], axis=0
     )
-    return from_overlaps(design.table, overlaps_of(design, sums), design.total, float(design.rows), fisher)[0]
+    return _from_sums(design, sums, design.total, design.rows, fisher)
 
 
 def natural_scale(design: Design, values: np.ndarray, *, fisher: bool) -> np.ndarray:
@@ -104,3 +118,8 @@ def natural_scale(design: Design, values: np.ndarray, *, fisher: bool) -> np.nda
     return np.where(
         correlation, np.tanh(values) if fisher else values, np.exp(np.where(correlation, 0, values))
     )
+
+
+def on_fisher_scale(design: Design, values: np.ndarray) -> np.ndarray:
+    """Statistics with their correlations replaced by Fisher's z."""
+    return np.where(design.table[:, 0] <= ACROSS_TIMES, [fisher_z(value)[0] for value in values], values)

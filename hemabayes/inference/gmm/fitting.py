@@ -1,0 +1,192 @@
+"""`fit_gmm`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hemabayes.data.phrases import listing
+from hemabayes.errors import InputError, LimitError, suggest, whole_number
+from hemabayes.inference.derived import derived_quantities
+from hemabayes.inference.gmm.bootstrap import bootstrap_estimates
+from hemabayes.inference.gmm.estimator import Estimator, FitTest
+from hemabayes.inference.gmm.result import UNDETERMINED, GMMFit
+from hemabayes.inference.gmm.uncertainty import error_factors, in_words, quantities, relative_errors
+from hemabayes.inference.identification import design_caveats, unscaled_labels
+from hemabayes.inference.results import provenance, statistics_arrays
+from hemabayes.model.loading import ModelLike, load_model
+from hemabayes.running import checked_seed, generator
+from hemabayes.statistics.covariance import Noise, simulate_noise
+from hemabayes.statistics.design import Statistics, design_of, fittable
+from hemabayes.statistics.observed import by_sample, natural_scale, observed_statistics, on_fisher_scale
+
+WEIGHTINGS = ("identity", "efficient")
+
+
+def fit_gmm(
+    data: xr.Dataset,
+    model: ModelLike,
+    *,
+    seed: int | None = None,
+    statistics: Statistics = "correlations",
+    weighting: str = "identity",
+    fixed: Mapping[str, float] | None = None,
+    nonnegative_growth: bool = True,
+    restarts: int = 200,
+    bootstrap: int = 0,
+    standard_errors: bool = True,
+    workers: int | None = None,
+    progress: bool = True,
+) -> GMMFit:
+    """Estimate rates by matching statistics. The defaults are the estimator of Xu et al.
+
+    That is the sum of squared misses of the correlations between cell types, each pair once, with mature
+    death rates held at their values.
+
+    Args:
+        statistics: Any of "correlations", "across_times", "simpson" and "totals".
+        weighting: "identity", or "efficient" for a second step weighted by the simulated covariance.
+        fixed: Values to hold by label, such as `{"initial[HSC]": 0.1}`.
+        nonnegative_growth: Keep stem cells' self-renewal at least as high as their losses.
+        restarts: Blind starts, drawn from the priors.
+        bootstrap: Replicates that resample barcodes and reads. With any, intervals are their percentiles.
+        standard_errors: False skips them, the test of fit and the check of identifiability.
+        workers: Processes; by default all cores, once the work proves long. Results do not depend on it.
+    """
+    if weighting not in WEIGHTINGS:
+        raise InputError(f"weighting is {weighting!r}. {suggest(weighting, WEIGHTINGS)}")
+    restarts, bootstrap = whole_number("restarts", restarts), whole_number("bootstrap", bootstrap, 0)
+    model, seed, usable = (
+        load_model(model).with_fixed({} if fixed is None else fixed),
+        checked_seed(seed),
+        fittable(data),
+    )
+    design = design_of(usable, statistics)
+    estimator, observed = (
+        Estimator.create(model, design, nonnegative_growth),
+        observed_statistics(design, usable),
+    )
+    caveats, noise = design_caveats(model, design, usable), None
+    minima = blind = estimator.blind_search(observed, restarts, generator(seed, 0), workers, progress)
+    if weighting == "efficient" or design.min_reads:
+        estimator, minima, noise = estimator.refined(
+            observed, blind, weighting == "efficient", generator(seed, 1)
+        )
+    values = estimator.coordinates.parameters(minima.best)
+    if standard_errors and noise is None:
+        try:
+            noise = simulate_noise(model, design, values, generator(seed, 1))
+        except LimitError as error:
+            caveats.append(f"There are no standard errors and no test of fit. {error}")
+    test = estimator.test(observed, minima.best, noise) if noise and standard_errors else None
+    on_bound = [
+        name
+        for name, position in zip(
+            estimator.coordinates.names, estimator.coordinates.box_position(minima.best), strict=True
+        )
+        if abs(position) > 0.995
+    ]
+    arrays, undetermined = _estimates(estimator, observed, minima.best, test, on_bound)
+    arrays = arrays.merge(_statistics(estimator, observed, minima.best, noise)).assign(
+        restart_loss=("restart", blind.losses)
+    )
+    if bootstrap:
+        counts, has_reads = (
+            by_sample(design, usable["counts"].values),
+            usable.attrs["count_kind"] != "proportions",
+        )
+        refits = bootstrap_estimates(estimator, counts, has_reads, minima, bootstrap, seed, workers, progress)
+        arrays["bootstrap"] = ("replicate", "quantity"), quantities(model, refits)
+    at_best = int((blind.losses <= 1.01 * blind.losses[0] + 1e-12).sum())
+    caveats += undetermined + _caveats(estimator, test, on_bound, at_best, restarts, bootstrap)
+    options = {
+        "statistics": design.statistics, "weighting": weighting, "nonnegative_growth": nonnegative_growth,
+        "restarts": restarts, "bootstrap": bootstrap, "standard_errors": standard_errors,
+    }  # fmt: skip
+    details: dict[str, Any] = {
+        "loss": minima.losses[0],
+        "on_bound": on_bound,
+        "restarts_at_best": at_best,
+        "fit_test": {
+            key: getattr(test, key, np.nan) for key in ("statistic", "degrees", "p_value", "discrepancy")
+        },
+    }
+    attrs = provenance(GMMFit.kind, data, [model], seed, options, caveats, **details)
+    return GMMFit(arrays.sel(quantity=arrays["role"] != "known").assign_attrs(attrs))
+
+
+def _estimates(
+    estimator: Estimator, observed: np.ndarray, point: np.ndarray, test: FitTest | None, on_bound: list[str]
+) -> tuple[xr.Dataset, list[str]]:
+    """Every quantity with its error and status, and sentences on those that are not determined."""
+    model, coordinates = estimator.model, estimator.coordinates
+    values = coordinates.parameters(point)
+    derived = list(derived_quantities(model, values))
+    labels, estimates = np.array([*coordinates.labels, *derived], object), quantities(model, values)
+    nuisances = np.where(coordinates.varies[len(model.parameters) :], "nuisance", "known")
+    roles = np.array(
+        [*["parameter"] * len(model.parameters), *nuisances, *["derived"] * len(derived)], object
+    )
+    varies = quantities(model, coordinates.parameters(point + 0.1)) != estimates
+    unscaled, weak, sentences = np.isin(labels, unscaled_labels(model, estimator.design)), False, []
+    errors = np.where(varies, np.nan, 0.0)
+    if test is not None:
+        factors = error_factors(estimator, observed, point, test)
+        errors = np.linalg.norm(factors, axis=1)
+        weak = relative_errors(labels.tolist(), estimates, errors) > 1
+        if (named := weak & ~unscaled & (roles != "derived")).any():
+            sentences = in_words(labels[named].tolist(), factors[named])
+    conditions = [unscaled | weak, np.isin(labels, on_bound), varies]
+    status = np.select(conditions, [UNDETERMINED, "on a bound", "estimated"], "fixed").astype(object)
+    columns = {
+        "estimate": estimates,
+        "standard_error": np.where(unscaled, np.inf, errors),
+        "status": status,
+        "role": roles,
+    }
+    return xr.Dataset(
+        {name: ("quantity", column) for name, column in columns.items()}, {"quantity": labels}
+    ), sentences
+
+
+def _statistics(
+    estimator: Estimator, observed: np.ndarray, point: np.ndarray, noise: Noise | None
+) -> xr.Dataset:
+    design = estimator.design
+    target = on_fisher_scale(design, observed)
+    fitted = target + estimator.linearised(observed, point)[0]
+    reach = 1.645 * np.sqrt(np.diag(noise.covariance)) if noise else np.nan
+    rows = np.array([fitted, fitted - reach, fitted + reach])
+    return statistics_arrays(
+        design, natural_scale(design, observed, fisher=False), natural_scale(design, rows, fisher=True)
+    )
+
+
+def _caveats(
+    estimator: Estimator,
+    test: FitTest | None,
+    on_bound: list[str],
+    at_best: int,
+    restarts: int,
+    bootstrap: int,
+) -> list[str]:
+    caveats = []
+    if test is not None and test.discrepancy:
+        widened = (
+            "but bootstrap intervals show sampling error alone" if bootstrap else "and so are the intervals"
+        )
+        caveats.append(
+            f"Model {estimator.model.name} misses the data by more than sampling error (χ² = {test.statistic:.0f} on "
+            f"{test.degrees} degrees of freedom). Standard errors are widened for a discrepancy of "
+            f"{test.discrepancy:.2g}, {widened}. The rates describe an approximation."
+        )
+    if on_bound:
+        caveats.append(
+            f"The search ended on a bound for {listing(on_bound, 12)}, where intervals are unreliable."
+        )
+    if at_best < min(3, restarts):
+        caveats.append(
+            f"Only {at_best} of {restarts} starts reached the best loss, so a lower one may exist. Raise restarts."
+        )
+    return caveats

@@ -1,0 +1,45 @@
+"""What the design alone shows cannot be determined, whichever engine is used."""
+
+import numpy as np
+import xarray as xr
+
+from hemabayes.data.floor import upstream_floor
+from hemabayes.data.phrases import listing
+from hemabayes.inference.derived import derived_quantities
+from hemabayes.model.model import Model
+from hemabayes.statistics.design import Design
+
+
+def free_scales(model: Model, design: Design) -> list[list[int]]:
+    """Groups of production rates, one for each cell type, that can be multiplied together without effect."""
+    groups = []
+    for name in design.unscaled_types(model):
+        inflows = [
+            k for k, p in enumerate(model.parameters) if p.target == name and not (p.fixed and p.value == 0)
+        ]
+        if inflows and all(
+            model.parameters[k].kind == "production" and not model.parameters[k].fixed for k in inflows
+        ):
+            groups.append(inflows)
+    return groups
+
+
+def unscaled_labels(model: Model, design: Design) -> list[str]:
+    """The rates in `free_scales`, and the derived quantities that depend on them."""
+    members = [k for group in free_scales(model, design) for k in group]
+    probes = np.ones((2, len(model.parameters)))
+    probes[1, members] = np.arange(len(members)) + np.pi
+    moved = [label for label, (before, after) in derived_quantities(model, probes).items() if before != after]
+    return [*(model.labels[k] for k in sorted(members)), *moved]
+
+
+def design_caveats(model: Model, design: Design, data: xr.Dataset) -> list[str]:
+    caveats = [text] if (text := upstream_floor(data)) else []
+    if types := [str(model.parameters[group[0]].target) for group in free_scales(model, design)]:
+        unused = np.isfinite(design.total).any() and "totals" not in design.statistics
+        remedy = "Add 'totals' to the statistics" if unused else "Give blood totals"
+        caveats.append(
+            f"Production rates of {listing(types, 24)} are not identified, nor the fate probabilities that depend "
+            f"on them: shares of a sample do not say how many cells are made. {remedy} to estimate them."
+        )
+    return caveats
