@@ -41,7 +41,7 @@ def derived_quantities(model: Model, values: np.ndarray) -> dict[str, np.ndarray
 def split_label(label: str) -> tuple[str, str]:
     """("death", "Gr") for death[Gr]."""
     kind, _, place = label.partition("[")
-    return kind, place[:-1]
+    return kind, place.removesuffix("]")
 
 
 def is_share(label: str) -> bool:

@@ -1,4 +1,4 @@
-"""What the design alone shows cannot be determined, whichever engine is used."""
+"""What cannot be determined or believed, whichever engine is used."""
 
 import numpy as np
 import xarray as xr
@@ -42,4 +42,19 @@ def design_caveats(model: Model, design: Design, data: xr.Dataset) -> list[str]:
             f"Production rates of {listing(types, 24)} are not identified, nor the fate probabilities that depend "
             f"on them: shares of a sample do not say how many cells are made. {remedy} to estimate them."
         )
+    return caveats
+
+
+def growth_caveats(model: Model, design: Design, values: np.ndarray) -> list[str]:
+    """A warning for each compartment that, in over a tenth of the rows of `values`, grows beyond belief."""
+    caveats, signs = [], {"self_renewal": 1, "differentiation": -1, "death": -1}
+    for name in model.hidden:
+        net = values[:, : len(model.parameters)] @ [
+            signs.get(p.kind, 0) * (p.source == name) for p in model.parameters
+        ]
+        if np.mean(net * design.days[-1] / model.days_per_unit > np.log(1e9)) > 0.1:
+            caveats.append(
+                f"The fit lets {name} multiply more than a billionfold by day {design.days[-1]:g}, which no animal "
+                f"could. Growth may be standing in for a few dominant clones. Narrow the prior of self_renewal[{name}], or fix it."
+            )
     return caveats

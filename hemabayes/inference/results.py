@@ -23,6 +23,11 @@ from hemabayes.version import __version__
 
 FORMAT_VERSION = 1
 
+MISFIT_LEVEL = 0.01
+"""A model is said to misfit where a test's p-value is below this."""
+
+UNDETERMINED = "not identified"
+
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "numba", "pymc", "nutpie", "arviz", "pyabc")
 
 

@@ -13,7 +13,7 @@ from scipy import linalg
 from hemabayes.errors import LimitError
 from hemabayes.jit import kernel
 from hemabayes.model.model import Model
-from hemabayes.process.network import INITIAL
+from hemabayes.process.network import DEATH, DIFFERENTIATION, INITIAL, SELF_RENEWAL
 from hemabayes.process.variates import binomial, new_stream, poisson
 from hemabayes.statistics.design import STATISTICS, TOTAL, Design
 from hemabayes.statistics.observed import from_overlaps, product_sums
@@ -27,6 +27,7 @@ PILOT_ROUNDS = (BARCODES // 5, BARCODES)
 # The covariance is a linearisation, which understates the directions in which it is nearly singular.
 _RIDGE = 0.0005
 _BLOCK = 2000
+_MOST_GROWTH = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def _strata(
 
     Half start as stem cells, whatever their share: those few clones cause most of the variance.
     """
-    model, rates = replicator.model, replicator.rates(values)
+    model, rates = replicator.model, _tempered(replicator, replicator.rates(values))
     starts = np.flatnonzero((replicator.events[:, 0] == INITIAL) & (rates > 0))
     shares, stem = rates[starts], np.array([model.parameters[k].source in model.roots for k in starts])
     effort = shares / 2 + stem / max(2 * stem.sum(), 1) + 0.02
@@ -113,6 +114,15 @@ def _strata(
                     "cannot be simulated. Give self-renewal a narrower prior, or fix it."
                 )
             yield share / (blocks * _BLOCK), cells
+
+
+def _tempered(replicator: Replicator, rates: np.ndarray) -> np.ndarray:
+    """Rates at which no clone outgrows the simulator. Past that much growth, clones' shares hardly change."""
+    kinds, sources = replicator.events[:, 0], replicator.events[:, 1]
+    for k in np.flatnonzero(kinds == SELF_RENEWAL):
+        losses = rates[(sources == sources[k]) & np.isin(kinds, (DIFFERENTIATION, DEATH))].sum()
+        rates[k] = min(rates[k], losses + np.log(_MOST_GROWTH) / replicator.times[-1])
+    return rates
 
 
 @kernel

@@ -133,6 +133,11 @@ def informative_statistics(data: xr.Dataset) -> tuple[str, ...]:
     return ("correlations", "totals") if known else ("correlations",)
 
 
+def available_statistics(data: xr.Dataset) -> tuple[str, ...]:
+    repeated = (data["sampled"].values.sum(axis=1) > 1).any()
+    return (*informative_statistics(data), "simpson", *["across_times"] * int(repeated))
+
+
 def fittable(data: xr.Dataset) -> xr.Dataset:
     """The checked data set, without the samples of which no model can say anything."""
     data = check_dataset(data)

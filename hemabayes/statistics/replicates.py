@@ -6,14 +6,16 @@ from hemabayes.model.model import Model
 from hemabayes.process.lineages import DONE, grow_lineages
 from hemabayes.process.network import PRODUCTION, event_table
 from hemabayes.process.sampling import draw_blood, draw_reads
-from hemabayes.statistics.design import SIMPSON, TOTAL, Design
+from hemabayes.statistics.design import SIMPSON, Design
 from hemabayes.statistics.observed import summarise
 
 CROWD = 100
 """Clones take aggregate steps from this size here, which moves their second moments by about 1%."""
 
 _EVENTS_PER_CLONE = 20_000
-_AMPLE = 1e4
+_AMPLE = 1e3
+
+Drawn = tuple[np.ndarray, np.ndarray, float]
 
 
 class Replicator:
@@ -54,9 +56,7 @@ class Replicator:
             return None
         return cells[self.samples[:, 0], self.samples[:, 1]]
 
-    def counts(
-        self, stream: np.ndarray, values: np.ndarray, most: int
-    ) -> tuple[np.ndarray, np.ndarray, float] | None:
+    def counts(self, stream: np.ndarray, values: np.ndarray, most: int) -> Drawn | None:
         """Counts by sample and barcode, totals, and the fraction of the marked cells that was simulated.
 
         With more than `most` marked cells, that many are simulated and samples shrink in proportion.
@@ -75,23 +75,15 @@ class Replicator:
             counts = counts[:, counts.max(axis=0) >= max(design.min_reads, 1)]
         return counts, totals[0] / fraction, fraction
 
-    def statistics(
-        self, stream: np.ndarray, values: np.ndarray, most: int, *, fisher: bool = False
-    ) -> np.ndarray:
-        """The design's statistics of one simulated experiment; NaN for those that it does not define."""
-        return self.summarised(self.counts(stream, values, most), fisher=fisher)
 
-    def summarised(
-        self, drawn: tuple[np.ndarray, np.ndarray, float] | None, *, fisher: bool = False
-    ) -> np.ndarray:
-        """The statistics of what `counts` returned, on the scale of the whole experiment."""
-        kinds = self.design.table[:, 0]
-        if drawn is None or drawn[0].shape[1] < 2:
-            return np.full(len(kinds), np.nan)
-        values = summarise(self.design, drawn[0], drawn[1], fisher=fisher)
-        values[kinds == SIMPSON] += np.log(drawn[2])
-        values[(kinds == TOTAL) & np.isinf(values)] = np.nan
-        return values
+def replicate_statistics(design: Design, drawn: Drawn | None, *, fisher: bool = False) -> np.ndarray:
+    """The statistics of what `Replicator.counts` returned, on the scale of the whole experiment; NaN if undefined."""
+    kinds = design.table[:, 0]
+    if drawn is None or drawn[0].shape[1] < 2:
+        return np.full(len(kinds), np.nan)
+    values = summarise(design, drawn[0], drawn[1], fisher=fisher)
+    values[kinds == SIMPSON] += np.log(drawn[2])
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _scaled(amounts: np.ndarray, fraction: float) -> np.ndarray:

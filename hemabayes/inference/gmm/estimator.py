@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 from hemabayes.inference.identification import free_scales
 from hemabayes.inference.objective import Objective, objective
+from hemabayes.inference.results import MISFIT_LEVEL
 from hemabayes.inference.search import Minima, search
 from hemabayes.model.coordinates import Coordinates, search_coordinates
 from hemabayes.model.model import Model
@@ -14,9 +15,6 @@ from hemabayes.statistics.covariance import PILOT_ROUNDS, Noise, simulate_noise,
 from hemabayes.statistics.design import Design
 from hemabayes.statistics.expected import expectation
 from hemabayes.statistics.observed import on_fisher_scale
-
-MISFIT_LEVEL = 0.01
-"""A model is said to misfit where a test's p-value is below this."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from hemabayes.errors import InputError, LimitError, suggest, whole_number
 from hemabayes.inference.derived import derived_quantities
 from hemabayes.inference.gmm.bootstrap import bootstrap_estimates
 from hemabayes.inference.gmm.estimator import Estimator, FitTest
-from hemabayes.inference.gmm.result import UNDETERMINED, GMMFit
+from hemabayes.inference.gmm.result import GMMFit
 from hemabayes.inference.gmm.uncertainty import error_factors, in_words, quantities, relative_errors
-from hemabayes.inference.identification import design_caveats, unscaled_labels
-from hemabayes.inference.results import provenance, statistics_arrays
+from hemabayes.inference.identification import design_caveats, growth_caveats, unscaled_labels
+from hemabayes.inference.results import UNDETERMINED, provenance, statistics_arrays
 from hemabayes.model.loading import ModelLike, load_model
 from hemabayes.running import checked_seed, generator
 from hemabayes.statistics.covariance import Noise, simulate_noise
@@ -99,7 +99,8 @@ def fit_gmm(
         refits = bootstrap_estimates(estimator, counts, has_reads, minima, bootstrap, seed, workers, progress)
         arrays["bootstrap"] = ("replicate", "quantity"), quantities(model, refits)
     at_best = int((blind.losses <= 1.01 * blind.losses[0] + 1e-12).sum())
-    caveats += undetermined + _caveats(estimator, test, on_bound, at_best, restarts, bootstrap)
+    caveats += undetermined + growth_caveats(model, design, values[None])
+    caveats += _caveats(estimator, test, on_bound, at_best, restarts, bootstrap)
     options = {
         "statistics": design.statistics, "weighting": weighting, "nonnegative_growth": nonnegative_growth,
         "restarts": restarts, "bootstrap": bootstrap, "standard_errors": standard_errors,

@@ -7,11 +7,9 @@ import pandas as pd
 
 from hemabayes.errors import probability
 from hemabayes.inference.gmm.uncertainty import normal_intervals
-from hemabayes.inference.results import Result, statistics_table
+from hemabayes.inference.results import UNDETERMINED, Result, statistics_table
 from hemabayes.model.loading import load_model
 from hemabayes.model.model import Model
-
-UNDETERMINED = "not identified"
 
 
 class GMMFit(Result):

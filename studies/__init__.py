@@ -1,0 +1,1 @@
+"""Long statistical studies. Each module is a command: `python -m studies.NAME`."""

@@ -1,0 +1,63 @@
+"""Whether intervals cover when samples are missing, sizes are unknown, and unseen barcodes are dropped."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import hemabayes as hb
+from studies.common import DAYS, against_truth, arguments, markdown, reference_model, run_cases, verdict
+
+PARTS = ("gmm", "weighted", "posterior", "filtered", "filter-ignored")
+_MIN_READS = 500
+
+
+def messy_experiment(model: hb.Model, seed: int) -> xr.Dataset:
+    """Reads at depths from 1e5 to 1e6, a fifth of samples lost, and nothing known but the counts."""
+    rng, shape = np.random.default_rng([seed, 1]), (len(model.cell_types), len(DAYS))
+    counts = hb.simulate(model, DAYS, read_depth=10 ** rng.uniform(5, 6, shape), seed=seed)["counts"]
+    taken = rng.permutation(np.arange(counts[0].size) % 5 > 0).reshape(shape)
+    counts = counts * taken
+    return xr.Dataset(
+        {"counts": counts[counts.values.any(axis=(1, 2))], "sampled": (("cell_type", "time"), taken)}
+    )
+
+
+def one(case: tuple[str, int]) -> pd.DataFrame:
+    part, seed = case
+    model = reference_model("simulation-c")
+    data, options = messy_experiment(model, seed), {"seed": seed, "workers": 1}
+    if part == "posterior":
+        posterior = hb.sample_posterior(
+            data, model, chains=2, draws=500, tune=300, max_thinning=1, starts=12, predictive=0, **options
+        )
+        return against_truth(hb.bayes.summary(posterior), model, part=part)
+    if part.startswith("filter"):
+        data = hb.filter_reads(data, _MIN_READS)
+        data = data if part == "filtered" else data.drop_vars("depth").drop_attrs()
+    fit = hb.fit_gmm(
+        data, model, restarts=20, weighting="identity" if part == "gmm" else "efficient", **options
+    )
+    return against_truth(fit.intervals(), model, part=part)
+
+
+def main() -> None:
+    args = arguments(__doc__, 50, PARTS)
+    rows = pd.concat(
+        run_cases(one, [(part, seed) for seed in args.seeds], args.out / f"messy-{part}.csv")
+        for part in args.only
+    )
+    rows = rows[
+        (rows["status"] != "not identified")
+        & ~rows["parameter"].isin([f"death[{name}]" for name in reference_model("simulation-c").cell_types])
+    ]
+    print(markdown(rows.pivot_table("covered", "parameter", "part", sort=False).reset_index()))
+    for part, own in rows.groupby("part", sort=False):
+        claim = f"{part}: {own['covered'].mean():.1%} of {len(own)} intervals for identified rates cover"
+        if part == "filter-ignored":
+            print(claim)
+        else:
+            verdict(own["covered"].mean() >= 0.8, claim)
+
+
+if __name__ == "__main__":
+    main()
