@@ -8,7 +8,16 @@ from scipy import stats
 
 import hemabayes as hb
 from hemabayes.inference.posterior.tables import draws_by_label
-from studies.common import DAYS, against_truth, arguments, markdown, reference_model, run_cases, verdict
+from studies.common import (
+    DAYS,
+    SHORT_CHAINS,
+    against_truth,
+    arguments,
+    markdown,
+    reference_model,
+    run_cases,
+    verdict,
+)
 
 # Statistics, and whether death rates are held at their priors' medians.
 CASES = {
@@ -30,7 +39,7 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
     statistics, fixed = CASES[name]
     posterior = hb.sample_posterior(
         hb.simulate(truth, DAYS, seed=seed), model.with_fixed({p.label: p.value for p in deaths if fixed}),
-        seed=seed, statistics=statistics, chains=2, draws=500, tune=300, max_thinning=1, starts=12, predictive=0, workers=1,
+        seed=seed, statistics=statistics, **SHORT_CHAINS, predictive=0, workers=1,
     )  # fmt: skip
     draws = draws_by_label(posterior)
     ranks = pd.Series({label: (draws[label] < value).mean() for label, value in truth.values.items()})
@@ -43,7 +52,7 @@ def rank_plots(rows: pd.DataFrame) -> Figure:
     figure, grid = plt.subplots(3, 6, figsize=(13, 6.5), sharex=True, sharey=True, layout="constrained")
     for axes, (label, own) in zip(grid.flat, rows.groupby("parameter", sort=False), strict=True):
         for name, part in own.groupby("case"):
-            axes.hist(part["rank"], _BINS, (0, 1), histtype="step", linewidth=1.5, label=name)
+            axes.hist(part["rank"], _BINS, range=(0, 1), histtype="step", linewidth=1.5, label=name)
         axes.axhspan(*stats.binom.interval(0.99, len(part), 1 / _BINS), color="0.9", zorder=0)
         axes.set_title(str(label), fontsize=9)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)

@@ -17,6 +17,8 @@ from hemabayes.running import map_tasks, worker_count
 DAYS = 30 * np.array([1, 2, 3, 4.5, 6.5, 9.5, 12, 14, 18, 21, 24])
 PAPER_TREES = ("multipotent", "myeloid-lymphoid", "innate-adaptive", "myeloid-adaptive-nk", "myeloid-t-bnk")
 
+SHORT_CHAINS: dict[str, Any] = {"chains": 2, "draws": 1000, "tune": 400, "max_thinning": 1, "starts": 12}
+
 _REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "moments.json"
 
 

@@ -5,7 +5,16 @@ import pandas as pd
 import xarray as xr
 
 import hemabayes as hb
-from studies.common import DAYS, against_truth, arguments, markdown, reference_model, run_cases, verdict
+from studies.common import (
+    DAYS,
+    SHORT_CHAINS,
+    against_truth,
+    arguments,
+    markdown,
+    reference_model,
+    run_cases,
+    verdict,
+)
 
 PARTS = ("gmm", "weighted", "posterior", "filtered", "filter-ignored")
 _MIN_READS = 500
@@ -27,9 +36,7 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
     model = reference_model("simulation-c")
     data, options = messy_experiment(model, seed), {"seed": seed, "workers": 1}
     if part == "posterior":
-        posterior = hb.sample_posterior(
-            data, model, chains=2, draws=500, tune=300, max_thinning=1, starts=12, predictive=0, **options
-        )
+        posterior = hb.sample_posterior(data, model, **SHORT_CHAINS, predictive=0, **options)
         return against_truth(hb.bayes.summary(posterior), model, part=part)
     if part.startswith("filter"):
         data = hb.filter_reads(data, _MIN_READS)

@@ -10,6 +10,7 @@ from hemabayes.process.variates import new_stream
 from studies.common import (
     DAYS,
     PAPER_TREES,
+    SHORT_CHAINS,
     arguments,
     markdown,
     reference_model,
@@ -77,9 +78,7 @@ def flag(case: tuple[bool, int]) -> pd.DataFrame:
     wrong, seed = case
     model = reference_model("simulation-c")
     data = unequal_clones(model, seed) if wrong else hb.simulate(model, DAYS, seed=seed)
-    posterior = hb.sample_posterior(
-        data, model, seed=seed, chains=2, draws=500, tune=300, max_thinning=1, starts=12, workers=1
-    )
+    posterior = hb.sample_posterior(data, model, seed=seed, **SHORT_CHAINS, workers=1)
     record, discrepancy = hb.bayes.record(posterior), float(posterior.posterior["discrepancy"].median())
     return pd.DataFrame(
         [{"wrong": wrong, "misfit": record["misfit"], "discrepancy": discrepancy, **record["p_values"]}]

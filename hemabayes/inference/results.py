@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hemabayes.data.dataset import data_hash
+from hemabayes.data.dataset import check_dataset, data_hash
 from hemabayes.data.export import write_csv
 from hemabayes.errors import warn
 from hemabayes.files import PathLike, writing
@@ -55,7 +55,7 @@ def provenance(
         "seed": seed,
         "data_hash": data_hash(data),
         "versions": library_versions(),
-        "display_time_unit": data.attrs["display_time_unit"],
+        "display_time_unit": check_dataset(data).attrs["display_time_unit"],
         "warnings": list(warnings),
         **details,
     }

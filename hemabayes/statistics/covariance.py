@@ -59,12 +59,16 @@ def simulate_noise(
     # Sums over the experiment: shares, overlaps, and both again for the barcodes that pass the filter.
     whole, passed, drawn = np.zeros(count + len(pairs)), np.zeros(count + len(pairs)), []
     for weight, cells in strata:
-        counts = _thinned(stream, cells, sizes / totals, design.reads / sizes)
+        sampled, counts = _thinned(stream, cells, sizes / totals, design.reads / sizes)
         kept = counts.max(axis=0) >= design.min_reads
-        drawn.append((weight, cells, counts / depth[:, None], kept))
-        sums = marked * weight * product_sums(drawn[-1][2], pairs)
+        shares, blood = counts / depth[:, None], cells / totals[:, None]
+        # A sample's own overlap holds 1 / its size and 1 / its depth. Those vary here, but not in the experiment.
+        # In the paper's formula the expectation also moves with the observed total.
+        own = (sampled / sizes[:, None] - design.noise_from_total[:, None] * blood) / sizes[:, None]
+        drawn.append((weight, blood, shares, own + shares / design.reads[:, None], kept))
+        sums = marked * weight * product_sums(shares, pairs)
         whole += sums
-        passed += sums if kept.all() else marked * weight * product_sums(drawn[-1][2] * kept, pairs)
+        passed += sums if kept.all() else marked * weight * product_sums(shares * kept, pairs)
     # Where the filter ran before the file was written, the share of reads that it kept was not observed.
     share = (
         design.kept_share
@@ -76,11 +80,9 @@ def simulate_noise(
     slopes = from_overlaps(
         design.table, overlaps, totals, marked, float(design.rows), design.concentration, True
     )[1]
-    own_noise = np.where(design.noise_from_total, np.maximum(1 / sizes - 1 / design.total, 0), 0)
     second, first = np.zeros((len(slopes), len(slopes))), np.zeros(len(slopes))
-    for weight, cells, shares, kept in drawn:
-        blood = cells / totals[:, None]
-        influence = _influence(design.table, pairs, slopes, overlaps, boost, own_noise, blood, shares, kept)
+    for weight, *block in drawn:
+        influence = _influence(design.table, pairs, slopes, overlaps, boost, *block)
         second += weight * (influence @ influence.T)
         first += weight * influence.sum(axis=1)
     covariance = marked * (second - np.outer(first, first))
@@ -128,14 +130,14 @@ def _tempered(replicator: Replicator, rates: np.ndarray) -> np.ndarray:
 @kernel
 def _thinned(
     stream: np.ndarray, cells: np.ndarray, chance: np.ndarray, reads_per_cell: np.ndarray
-) -> np.ndarray:
-    """Samples drawn independently for each barcode; dividing by their sums makes them hypergeometric."""
-    counts = np.empty(cells.shape)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sampled cells and their reads, drawn for each barcode alone. Given their sums they are hypergeometric."""
+    sampled, counts = np.empty(cells.shape), np.empty(cells.shape)
     for a in range(cells.shape[0]):
         for k in range(cells.shape[1]):
-            count = binomial(stream, cells[a, k], chance[a])
+            sampled[a, k] = count = binomial(stream, cells[a, k], chance[a])
             counts[a, k] = poisson(stream, count * reads_per_cell[a]) if reads_per_cell[a] < np.inf else count
-    return counts
+    return sampled, counts
 
 
 @kernel
@@ -145,9 +147,9 @@ def _influence(
     slopes: np.ndarray,
     overlaps: np.ndarray,
     boost: np.ndarray,
-    own_noise: np.ndarray,
     blood: np.ndarray,
     shares: np.ndarray,
+    own: np.ndarray,
     kept: np.ndarray,
 ) -> np.ndarray:
     """What each barcode adds to each statistic, given its shares of the blood and of the samples."""
@@ -155,11 +157,10 @@ def _influence(
     by_pair, out = np.empty((len(pairs), barcodes)), np.empty((len(table), barcodes))
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
-        # In the paper's formula the observed total moves the expectation too.
-        shift = own_noise[a] * boost[pair] if a == b else 0.0
+        shift = boost[pair] if a == b else 0.0
         for k in range(barcodes):
             product = boost[pair] * kept[k] * shares[a, k] * shares[b, k]
-            by_pair[pair, k] = product - overlaps[pair] * (shares[a, k] + shares[b, k]) - shift * blood[a, k]
+            by_pair[pair, k] = product - overlaps[pair] * (shares[a, k] + shares[b, k]) + shift * own[a, k]
     for row in range(len(table)):
         a, b, pair = table[row, 1], table[row, 2], table[row, 3]
         for k in range(barcodes):

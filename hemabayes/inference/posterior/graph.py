@@ -9,7 +9,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from hemabayes.inference.compat import low_rank_option, samplers, to_groups
-from hemabayes.inference.posterior.labelled import by_variable
+from hemabayes.inference.labelled import by_variable
 from hemabayes.inference.posterior.likelihood import Likelihood, Mode
 from hemabayes.inference.posterior.ops import likelihood_op, parameters_op
 from hemabayes.model.loading import ModelLike, load_model
@@ -43,7 +43,7 @@ def build_model(
     with pm.Model(coords={"coordinate": coordinates.names}) as graph:
         scores = pm.Normal("scores", dims="coordinate", initval=minima.best)
         values = parameters_op(scores, coordinates.packed)[0]
-        for name, (dim, places, columns) in by_variable(likelihood.model, coordinates).items():
+        for name, (dim, places, columns) in by_variable(likelihood.shown).items():
             if dim:
                 graph.add_coord(dim, places)
             pm.Deterministic(name, values[np.array(columns)] if dim else values[columns[0]], dims=dim or None)

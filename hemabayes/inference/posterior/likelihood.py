@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from hemabayes.inference.labelled import to_variables
 from hemabayes.inference.objective import Objective, objective
 from hemabayes.inference.search import Minima, search
 from hemabayes.model.coordinates import Coordinates, Nuisance, prior_coordinates
@@ -49,6 +50,17 @@ class Likelihood:
     def coordinates(self) -> Coordinates:
         discrepancy = Nuisance("discrepancy", 0.0, _DISCREPANCY if self.discrepancy else None)
         return prior_coordinates(self.model, [*self.design.nuisances(), discrepancy])
+
+    @property
+    def shown(self) -> list[str | None]:
+        """The labels of every parameter and of the nuisances that are estimated; None for the rest."""
+        known = ~self.coordinates.varies & (np.arange(len(self.coordinates.labels)) >= len(self.model.labels))
+        return [
+            None if hidden else label for label, hidden in zip(self.coordinates.labels, known, strict=True)
+        ]
+
+    def variables(self, values: np.ndarray) -> xr.Dataset:
+        return to_variables(self.model, self.shown, values)
 
     @cached_property
     def expected(self) -> Expectation:

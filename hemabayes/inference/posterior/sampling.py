@@ -10,9 +10,9 @@ import xarray as xr
 from hemabayes.errors import ModelError, probability, whole_number
 from hemabayes.inference.compat import Inference, from_groups
 from hemabayes.inference.identification import design_caveats, growth_caveats, unscaled_labels
+from hemabayes.inference.labelled import to_labels
 from hemabayes.inference.posterior import diagnostics
 from hemabayes.inference.posterior.graph import run_chains
-from hemabayes.inference.posterior.labelled import to_labels, to_variables
 from hemabayes.inference.posterior.likelihood import Likelihood, Mode, find_modes, mode_shares
 from hemabayes.inference.posterior.predictive import Checks, fitted_check
 from hemabayes.inference.results import provenance, statistics_arrays
@@ -84,9 +84,9 @@ def sample_posterior(
     some = rng.choice(values.reshape(-1, values.shape[-1]), 1000)
     p_fitted, band = fitted_check(likelihood, some, rng)
     groups = {
-        "posterior": to_variables(model, coordinates, values),
+        "posterior": likelihood.variables(values),
         "sample_stats": sampler,
-        "prior": to_variables(model, coordinates, prior),
+        "prior": likelihood.variables(prior),
         "constant_data": statistics_arrays(
             design, natural_scale(design, likelihood.observed, fisher=True), band
         ),
@@ -138,9 +138,7 @@ def _until_converged(
     while True:
         scores, sampler = run(draws=draws * thinning, tune=tune * min(thinning, 3), target_accept=accept)
         scores, sampler = scores[:, ::thinning], sampler.isel(draw=slice(None, None, thinning))
-        table = diagnostics.convergence(
-            to_labels(to_variables(likelihood.model, coordinates, coordinates.parameter_rows(scores)))
-        )
+        table = diagnostics.convergence(to_labels(likelihood.variables(coordinates.parameter_rows(scores))))
         divergent = float(sampler["diverging"].mean())
         # Longer chains cannot help if too few draws are kept, or if chains never meet.
         futile = scores[..., 0].size < 2 * diagnostics.MIN_ESS or (

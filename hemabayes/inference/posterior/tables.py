@@ -10,8 +10,8 @@ import pandas as pd
 from hemabayes.errors import InputError, probability
 from hemabayes.inference.compat import Inference, is_inference, to_groups
 from hemabayes.inference.gmm.result import GMMFit
+from hemabayes.inference.labelled import to_labels
 from hemabayes.inference.posterior.diagnostics import convergence
-from hemabayes.inference.posterior.labelled import to_labels
 from hemabayes.inference.results import statistics_table
 from hemabayes.model.loading import load_model
 

@@ -1,35 +1,32 @@
 """Between rows of parameters and ArviZ's variables, which each have one labelled dimension."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from hemabayes.inference.derived import derived_quantities, split_label
-from hemabayes.model.coordinates import Coordinates
 from hemabayes.model.model import Model
 
 Variables = dict[str, tuple[str, list[str], list[int]]]
 
 
-def _grouped(labels: dict[int, str]) -> Variables:
+def by_variable(labels: Sequence[str | None]) -> Variables:
+    """Each variable's dimension, labels and columns. Columns without a label are left out."""
     variables: Variables = {}
-    for column, label in labels.items():
-        name, place = split_label(label)
-        _, places, columns = variables.setdefault(name, (f"{name}_label" if place else "", [], []))
-        places.append(place)
-        columns.append(column)
+    for column, label in enumerate(labels):
+        if label is not None:
+            name, place = split_label(label)
+            _, places, columns = variables.setdefault(name, (f"{name}_label" if place else "", [], []))
+            places.append(place)
+            columns.append(column)
     return variables
 
 
-def by_variable(model: Model, coordinates: Coordinates) -> Variables:
-    """Each variable's dimension, labels and columns: every parameter, and the nuisances that are estimated."""
-    shown = enumerate(coordinates.labels)
-    return _grouped({k: label for k, label in shown if k < len(model.parameters) or coordinates.varies[k]})
-
-
-def to_variables(model: Model, coordinates: Coordinates, values: np.ndarray) -> xr.Dataset:
-    """An ArviZ group, with the derived quantities, from values by chain, draw and parameter."""
+def to_variables(model: Model, labels: Sequence[str | None], values: np.ndarray) -> xr.Dataset:
+    """An ArviZ group, with the derived quantities, from values by chain, draw and label."""
     derived = derived_quantities(model, values)
-    variables = by_variable(model, coordinates) | _grouped(dict(enumerate(derived, values.shape[-1])))
+    variables = by_variable([*labels, *derived])
     values = np.dstack([values, *derived.values()])
     group = xr.Dataset(coords={"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])})
     for name, (dim, places, columns) in variables.items():

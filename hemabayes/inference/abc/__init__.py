@@ -1,0 +1,1 @@
+"""Choosing among trees by ABC-SMC, through the extension points of pyabc."""
