@@ -6,12 +6,15 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+import numba.extending
 import numpy as np
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 LANES = 4
 """Rows of derivatives are padded to a multiple of this, the width of one vector instruction."""
+
+# An intrinsic is called without the first argument of its definition, which a type checker cannot know.
+intrinsic: Any = numba.extending.intrinsic
 
 _sources: dict[str, set[str]] = {}
 
@@ -26,8 +29,27 @@ def reordering_kernel(function: Callable[..., Any]) -> Any:
     return _compiled(function, {"contract", "reassoc"})
 
 
-def _compiled(function: Callable[..., Any], liberties: set[str]) -> Any:
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that creates and returns no array, and so need not count references to those it is given.
+
+    Counting is atomic, and costs about as much as drawing a random variate.
+    """
+    return _compiled(function, {"contract"}, _nrt=False)
+
+
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """An inner kernel that becomes part of its callers, whose loops can then vectorise."""
+    return _compiled(function, {"contract"}, _nrt=False, forceinline=True)
+
+
+def kernel_part(function: Callable[..., Any]) -> Any:
+    """A piece that is compiled only within its caller. numba would optimise a callee again at each level."""
+    return _compiled(function, {"contract"}, _nrt=False, inline="always")
+
+
+def _compiled(function: Callable[..., Any], liberties: set[str], **special: Any) -> Any:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
+    options |= {"_nrt": True, "forceinline": False, "no_cfunc_wrapper": True, **special}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:

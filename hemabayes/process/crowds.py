@@ -10,30 +10,28 @@ import math
 
 import numpy as np
 
-from hemabayes.jit import kernel
-from hemabayes.process.variates import binomial, gamma, poisson
+from hemabayes.jit import kernel_part
+from hemabayes.process.elementary import exp_and_expm1
+from hemabayes.process.variates import RARE, gamma, successes
 
-BIRTH, LOSS, EVENTS = range(3)
-"""Columns of `own`: each hidden compartment's rates of self-renewal, of leaving, and of all simulated events."""
-
-
-@kernel
-def integral(rate: float, duration: float) -> float:
-    """The integral of exp(rate × s) from 0 to `duration`."""
-    return math.expm1(rate * duration) / rate if rate else duration
+BIRTH, LOSS, MATURING = range(3)
+"""Columns of `own`: a compartment's rates of self-renewal, of leaving, and of leaving for a mature type."""
 
 
-@kernel
+@kernel_part
 def step_length(
-    counts: np.ndarray, own: np.ndarray, feeds: np.ndarray, crowd: int, left: float, fleeting: float
+    counts: np.ndarray, own: np.ndarray, feeds: np.ndarray, deaths: np.ndarray, crowd: int, left: float
 ) -> float:
     """A step over which no crowd changes by more than 0.7 / sqrt(crowd) of itself, noise apart.
 
-    Steps shorten toward a sampling time, `left` away, down to `fleeting`: short-lived mature cells
-    remember only the last of them.
+    Steps shorten toward a sampling time, `left` away, down to a quarter of the shortest mature lifetime:
+    short-lived mature cells remember only the last of them.
     """
-    step = min(left, max(left / 2, fleeting))
-    for h in range(len(counts)):
+    fastest = 0.0
+    for death in deaths:
+        fastest = max(fastest, death)
+    step = min(left, max(left / 2, 0.25 / fastest))
+    for h in range(len(own)):
         growth, inflow = own[h, BIRTH] - own[h, LOSS], 0.0
         for parent in range(h):
             if counts[parent] >= crowd:
@@ -50,19 +48,20 @@ def step_length(
     return step
 
 
-@kernel
+@kernel_part
 def leap(
-    stream: np.ndarray, count: int, birth: float, loss: float, inflow: float, step: float
-) -> tuple[int, float]:
+    stream: np.ndarray, count: float, birth: float, loss: float, inflow: float, step: float
+) -> tuple[float, float]:
     """A crowd's count after `step`, and its average over the step."""
     growth = birth - loss
-    factor, exposure = math.exp(growth * step), integral(growth, step)
+    factor, change = exp_and_expm1(growth * step)
+    exposure = change / growth if growth else step
     surplus = birth * exposure
-    end = binomial(stream, count, min(factor / (1 + surplus), 1.0))
-    if not birth:
-        end += poisson(stream, inflow * exposure)
-    elif end + inflow > 0:
-        end += poisson(stream, gamma(stream, end + inflow / birth) * surplus)
+    end = successes(stream, count, min(factor / (1 + surplus), 1.0))
+    if end + inflow > 0:
+        renewing = birth * step > 1e-30
+        mean = gamma(stream, end + inflow / birth) * surplus if renewing else inflow * exposure
+        end += successes(stream, mean * (1 / RARE), RARE)
     x = growth * step
     arrived = inflow * step * (0.5 + x / 6 if abs(x) < 1e-4 else (exposure / step - 1) / x)
     expected = count * factor + inflow * exposure

@@ -57,9 +57,12 @@ def _plan(
     signs = {SELF_RENEWAL: 1, DIFFERENTIATION: -1, DEATH: -1}
     growth = [(k, source, signs[kind]) for k, (kind, source, _) in enumerate(events) if kind in signs]
     compartments = 1 + max(max(source, target) for _, source, target in events)
-    # Rounding in a product of two compartments matters only beside their squares, which a correlation divides by.
+    # Rounding in a product matters only beside the two squares, which a correlation divides by.
     place = {states[key]: k for k, key in enumerate(outputs) if states[key] == key}
-    peers = [[place.get((a, a), k) if min(states[key]) >= 0 else k for a in states[key]] for k, key in enumerate(outputs)]
+    peers = [
+        [place.get((a, a), k) if min(states[key]) >= 0 else k for a in states[key]]
+        for k, key in enumerate(outputs)
+    ]
     return pack(
         np.int64,
         [len(events), compartments, depth.max()],
@@ -104,7 +107,7 @@ def moment_plan(events: Events, compartments: int, outputs: tuple[State, ...]) -
 def descent_plan(events: Events, hidden: int, compartments: int) -> np.ndarray:
     """The system for the mean number of mature cells that descend from one cell.
 
-    For each mature type it gives `hidden + 1` outputs: from each hidden compartment, then from the type itself.
+    For each mature type it gives `hidden + 1` outputs: from each hidden compartment, then from itself.
     """
     mature = range(hidden, compartments)
     states = {(a, m): (a, -1) for m in mature for a in (m, *reversed(range(hidden)))}
@@ -147,7 +150,7 @@ def product_plan(
         lagged += [(row(_pair(m, a), early), first + j, lag, k) for j, a in enumerate((*range(hidden), n))]
         lagged += [(row((m, -1), early), first + hidden, lag, k)] if m == n else []
     moments = moment_plan(events, compartments, tuple(outputs))
-    descent = descent_plan(events, hidden, compartments) if lagged else []
+    descent = descent_plan(events, hidden, compartments) if lagged else np.zeros(0)
     carried = _rows([(now, state * len(lags) + lag, k) for now, state, lag, k in lagged], 3)
     index = pack(np.int64, [len(listed) + len(pairs)], moments, descent, _rows(direct, 2), carried)
     return index, pack(float, times, list(lags))

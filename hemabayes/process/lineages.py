@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from hemabayes.jit import kernel
-from hemabayes.process.crowds import BIRTH, EVENTS, LOSS, integral, leap, step_length
-from hemabayes.process.network import DEATH, DIFFERENTIATION, INITIAL, PRODUCTION, SELF_RENEWAL
-from hemabayes.process.variates import binomial, exponential, poisson, uniform
+from hemabayes.jit import inlined_kernel, inner_kernel, kernel, kernel_part
+from hemabayes.process.crowds import BIRTH, LOSS, MATURING, leap, step_length
+from hemabayes.process.elementary import exp_and_expm1
+from hemabayes.process.network import INITIAL, PRODUCTION, SELF_RENEWAL
+from hemabayes.process.variates import RARE, WORK_MARGIN, WORK_ROWS, add_binomials, uniform
 
 CROWD = 1000
 """A clone's hidden compartment takes aggregate steps from this many cells."""
@@ -24,44 +25,218 @@ MAX_CLONE = 1e15
 DONE, TOO_MANY_CELLS, TOO_MANY_EVENTS = range(3)
 
 
-@kernel
-def _tables(events: np.ndarray, rates: np.ndarray, hidden: int, size: int) -> tuple:
-    """Rates by compartment: its own, those at which it feeds others, production, death, and initial shares."""
-    own, feeds, makes = np.zeros((hidden, 3)), np.zeros((hidden, size)), np.zeros((hidden, size))
-    deaths, shares = np.zeros(size), np.zeros(hidden)
+# Columns of `menu`. Its rows are the simulated events, then each hidden compartment's arrivals from crowds.
+_RATE, _SOURCE, _CHANGE, _TARGET = range(4)
+
+# Rows of `notes`. A note changes a clone's production by a multiple of a row of `effects`, from some time on.
+_CLONE, _EFFECT, _WEIGHT, _REMAINING, _SCRATCH = range(5)
+_NOTES = 512
+
+
+@kernel_part
+def _tabulate(
+    events: np.ndarray, rates: np.ndarray, own: np.ndarray, feeds: np.ndarray, deaths: np.ndarray,
+    shares: np.ndarray, menu: np.ndarray, effects: np.ndarray,
+) -> int:  # fmt: skip
+    """Fill the tables, and return the number of simulated events.
+
+    By mature type, `effects` holds the production of each hidden compartment, then its differentiation, then
+    the change in production that each row of `menu` brings.
+    """
+    hidden, count = len(own), 0
     for k in range(len(events)):
-        kind, source, target = events[k, 0], events[k, 1], events[k, 2]
+        kind, h, target, rate = events[k, 0], events[k, 1], events[k, 2], rates[k]
+        if target >= hidden:
+            effects[target - hidden, h if kind == PRODUCTION else hidden + h] += rate
+        elif target >= 0:
+            feeds[h, target] += rate
         if kind == INITIAL:
-            shares[source] = rates[k]
-        elif source >= hidden:
-            deaths[source] = rates[k]
-        else:
-            if target >= 0:
-                feeds[source, target] += rates[k]
-            if kind == PRODUCTION and target >= hidden:
-                makes[source, target] += rates[k]
-                continue
-            own[source, EVENTS] += rates[k]
-            if kind != PRODUCTION:
-                own[source, BIRTH if kind == SELF_RENEWAL else LOSS] += rates[k]
-    return own, feeds, makes, deaths, shares
-
-
-@kernel
-def _menu(events: np.ndarray, rates: np.ndarray, hidden: int) -> np.ndarray:
-    """For each hidden compartment, its simulated events: cumulative rate, change to itself, target or -1."""
-    menu, filled = np.zeros((hidden, len(events) + 1, 3)), np.zeros(hidden, np.int64)
-    for k in range(len(events)):
-        kind, h, target = events[k, 0], events[k, 1], events[k, 2]
-        if h < hidden and kind != INITIAL and not (kind == PRODUCTION and target >= hidden) and rates[k] > 0:
-            slot = filled[h]
-            menu[h, slot, 0] = rates[k] + (menu[h, slot - 1, 0] if slot else 0.0)
-            menu[h, slot, 1] = 1 if kind == SELF_RENEWAL else -1 if kind in (DIFFERENTIATION, DEATH) else 0
-            menu[h, slot, 2] = target
-            filled[h] += 1
+            shares[h] = rate
+        elif h >= hidden:
+            deaths[h - hidden] = rate
+        elif not (kind == PRODUCTION and target >= hidden):
+            change = 1 if kind == SELF_RENEWAL else 0 if kind == PRODUCTION else -1
+            own[h, BIRTH if change > 0 else LOSS] += abs(change) * rate
+            own[h, MATURING] += rate if target >= hidden else 0.0
+            menu[count, _RATE], menu[count, _SOURCE], menu[count, _CHANGE] = rate, h, change
+            # An event with no hidden target adds its cell to a spare count, which saves a branch.
+            menu[count, _TARGET] = (
+                target if 0 <= target < hidden else 2 * hidden + max(target - hidden + 1, 0)
+            )
+            count += 1
     for h in range(hidden):
-        menu[h, max(filled[h] - 1, 0), 0] = math.inf
-    return menu
+        menu[count + h, _RATE], menu[count + h, _SOURCE], menu[count + h, _TARGET] = 1.0, hidden + h, h
+    for m in range(len(effects)):
+        for k in range(count + hidden):
+            target = int(menu[k, _TARGET])
+            gain = effects[m, target] if target < hidden else 0.0
+            effects[m, 2 * hidden + k] = gain + menu[k, _CHANGE] * effects[m, int(menu[k, _SOURCE])]
+    return count
+
+
+@inlined_kernel
+def _lifetime(death: float, duration: float) -> float:
+    """The integral of survival over `duration`."""
+    death = max(death, 1e-100)
+    return exp_and_expm1(-death * duration)[1] * (-1 / death)
+
+
+@inlined_kernel
+def _note(notes: np.ndarray, noted: int, clone: int, effect: int, weight: float, remaining: float) -> int:
+    k = np.uintp(noted)
+    notes[_CLONE, k], notes[_EFFECT, k], notes[_WEIGHT, k], notes[_REMAINING, k] = (
+        clone,
+        effect,
+        weight,
+        remaining,
+    )
+    return noted + 1
+
+
+@inner_kernel
+def _credit(
+    notes: np.ndarray, noted: int, effects: np.ndarray, deaths: np.ndarray, means: np.ndarray
+) -> None:
+    """Add what the notes change to the Poisson means. In bulk, their exponentials vectorise."""
+    weights, remaining, output = notes[_WEIGHT], notes[_REMAINING], notes[_SCRATCH]
+    for m in range(len(deaths)):
+        death = deaths[m]
+        for k in range(noted):
+            output[k] = weights[k] * _lifetime(death, remaining[k])
+        for k in range(noted):
+            clone, effect = np.uintp(np.int64(notes[_CLONE, k])), np.uintp(np.int64(notes[_EFFECT, k]))
+            means[m, clone] += effects[m, effect] * output[k]
+
+
+@kernel_part
+def _move_crowds(
+    stream: np.ndarray, own: np.ndarray, feeds: np.ndarray, counts: np.ndarray, crowds: np.ndarray,
+    crowd: int, step: float, remaining: float, notes: np.ndarray, noted: int, clone: int,
+) -> int:  # fmt: skip
+    """Move crowds out of `counts` and through one step, and set the rates at which they feed the rest."""
+    hidden = len(own)
+    for h in range(hidden):
+        inflow = counts[hidden + h]
+        if counts[h] >= crowd or inflow * step >= crowd:
+            crowds[h], average = leap(stream, counts[h], own[h, BIRTH], own[h, LOSS], inflow, step)
+            for child in range(h + 1, hidden):
+                counts[hidden + child] += feeds[h, child] * average
+            noted = _note(notes, noted, clone, h, average - counts[h], remaining)
+            noted = _note(notes, noted, clone, h, crowds[h] - average, remaining - step)
+            if own[h, MATURING]:
+                noted = _note(notes, noted, clone, hidden + h, average, remaining)
+                noted = _note(notes, noted, clone, hidden + h, -average, remaining - step)
+            counts[h] = counts[hidden + h] = 0.0
+    return noted
+
+
+@kernel_part
+def _total_rate(menu: np.ndarray, listed: int, counts: np.ndarray) -> float:
+    total = 0.0
+    for k in range(listed):
+        total += menu[k, _RATE] * counts[np.uintp(np.int64(menu[k, _SOURCE]))]
+    return total
+
+
+@kernel_part
+def _fire(menu: np.ndarray, listed: int, counts: np.ndarray, threshold: float) -> tuple[int, int, float]:
+    """Carry out the event at `threshold` of the cumulative rate. Returns it, its target and the top count."""
+    total, event = 0.0, 0
+    for k in range(listed - 1):
+        total += menu[k, _RATE] * counts[np.uintp(np.int64(menu[k, _SOURCE]))]
+        event += total <= threshold
+    source, target = np.int64(menu[event, _SOURCE]), np.int64(menu[event, _TARGET])
+    counts[np.uintp(source)] += menu[event, _CHANGE]
+    counts[np.uintp(target)] += 1
+    return event, int(target), max(counts[np.uintp(source)], counts[np.uintp(target)])
+
+
+@inner_kernel
+def _advance(
+    stream: np.ndarray, own: np.ndarray, feeds: np.ndarray, deaths: np.ndarray, menu: np.ndarray,
+    effects: np.ndarray, crowd: int, budget: float, start: float, end: float, clones: np.ndarray,
+    due: np.ndarray, scratch: np.ndarray, notes: np.ndarray, means: np.ndarray, direct: np.ndarray,
+) -> tuple[int, float]:  # fmt: skip
+    """Take every clone from `start` to `end`; returns the status and the budget left.
+
+    A clone's next event is `due` at a time that, if it is before the present, is still to be drawn. `direct`
+    gains the mature cells that arise by differentiation and live until `end`.
+    """
+    # `counts` holds the hidden cells, then the rates of arrivals from crowds, then the spare counts.
+    hidden, counts, crowds, noted = len(own), scratch[0], scratch[1], np.int64(0)
+    for clone in range(len(due)):
+        now, event = start, due[clone]
+        if event >= end:
+            continue
+        for h in range(hidden):
+            counts[h] = clones[h, clone]
+        while now < end:
+            largest = 0.0
+            for h in range(hidden):
+                largest, crowds[h], counts[hidden + h] = max(largest, counts[h]), 0.0, 0.0
+            if largest > MAX_CLONE:
+                return TOO_MANY_CELLS, budget
+            stop, crowded, listed = end, largest >= crowd, len(menu) - hidden
+            if crowded:
+                step = step_length(counts, own, feeds, deaths, crowd, end - now)
+                stop, event, listed = end if step >= end - now else now + step, -1.0, len(menu)
+                noted = _move_crowds(
+                    stream, own, feeds, counts, crowds, crowd, step, end - now, notes, noted, clone
+                )
+                budget -= 4
+            while budget > 0:
+                if noted >= _NOTES:
+                    _credit(notes, noted, effects, deaths, means)
+                    noted = np.int64(0)
+                if largest >= crowd and not crowded:
+                    break
+                total = _total_rate(menu, listed, counts)
+                if event < now:
+                    event = now - math.log(uniform(stream)) / total if total else math.inf
+                if event >= stop:
+                    now = stop
+                    break
+                now, event, budget = event, -1.0, budget - 1
+                fired, target, largest = _fire(menu, listed, counts, uniform(stream) * total)
+                noted, counts[2 * hidden] = (
+                    _note(notes, noted, clone, 2 * hidden + fired, 1.0, end - now),
+                    0.0,
+                )
+                if target > 2 * hidden:
+                    m, counts[target] = target - 2 * hidden - 1, 0.0
+                    direct[m, clone] += uniform(stream) < math.exp(-deaths[m] * (end - now))
+            if budget <= 0:
+                return TOO_MANY_EVENTS, budget
+            for h in range(hidden if crowded else 0):
+                counts[h], event = counts[h] + crowds[h], -1.0
+        due[clone] = event
+        for h in range(hidden):
+            clones[h, clone] = counts[h]
+    _credit(notes, noted, effects, deaths, means)
+    return DONE, budget
+
+
+@kernel_part
+def _draw_mature(
+    stream: np.ndarray, means: np.ndarray, survival: float, before: np.ndarray, cells: np.ndarray,
+    chances: np.ndarray, work: np.ndarray,
+) -> bool:  # fmt: skip
+    """Add to `cells` one type's new cells and the survivors of `before`; False if they are too many."""
+    excessive = 0
+    for k in range(len(cells)):
+        excessive += not means[k] + before[k] * survival <= MAX_CLONE
+        means[k], chances[k] = means[k] * (1 / RARE), RARE
+    if excessive:
+        return False
+    add_binomials(stream, means, chances, cells, work)
+    for k in range(len(cells)):
+        means[k], chances[k] = before[k], survival
+    add_binomials(stream, means, chances, cells, work)
+    # Counted in units of 2^20, the total cannot overflow.
+    total = 0
+    for k in range(len(cells)):
+        total += cells[k] >> 20
+    return total <= MAX_CELLS / 2**20
 
 
 @kernel
@@ -80,131 +255,43 @@ def grow_lineages(
     `times` rise; `budget` is the most hidden events and aggregate steps to spend.
     """
     mature, barcodes = cells.shape[0], cells.shape[2]
-    own, feeds, makes, deaths, shares = _tables(events, rates, hidden, hidden + mature)
-    menu, fleeting = _menu(events, rates, hidden), math.inf
-    for m in range(hidden, hidden + mature):
-        fleeting = min(fleeting, 0.25 / deaths[m])
-    clones, due = np.zeros((barcodes, hidden), np.int64), np.empty(barcodes)
-    for clone in range(barcodes):
-        u, h = uniform(stream), 0
-        while u > shares[h] and h < hidden - 1:
-            u, h = u - shares[h], h + 1
-        clones[clone, h] = 1
-        due[clone] = exponential(stream) / own[h, EVENTS]
-    # Poisson means, and mature cells that arose by differentiation and will live to the sampling time.
-    output, direct = np.zeros((mature, barcodes)), np.zeros((mature, barcodes), np.int64)
-    counts, crowds, average = np.zeros(hidden, np.int64), np.zeros(hidden, np.int64), np.zeros(hidden)
-    arrivals, yields = np.zeros(hidden), np.zeros((hidden, mature))
-
-    def produce(clone: int, h: int, change: float, table: np.ndarray, remaining: float) -> None:
-        """Credit the output of `change` cells of `h` that last for the `remaining` time to the sample."""
-        for m in range(mature):
-            if table[h, hidden + m]:
-                output[m, clone] += change * table[h, hidden + m] * integral(-deaths[hidden + m], remaining)
-
-    def arrive(clone: int, target: int, remaining: float) -> None:
-        if target >= hidden:
-            direct[target - hidden, clone] += uniform(stream) < math.exp(-deaths[target] * remaining)
-        elif target >= 0:
-            counts[target] += 1
-            produce(clone, target, 1.0, makes, remaining)
-
-    def gather(clone: int, step: float, remaining: float) -> None:
-        """Move crowds out of `counts` and through one step; they feed the rest through `arrivals`."""
+    own, feeds, deaths, shares = (
+        np.zeros((hidden, 3)),
+        np.zeros((hidden, hidden)),
+        np.zeros(mature),
+        np.zeros(hidden),
+    )
+    menu, effects = np.zeros((len(events) + hidden, 4)), np.zeros((mature, len(events) + 3 * hidden))
+    menu = menu[: _tabulate(events, rates, own, feeds, deaths, shares, menu, effects) + hidden]
+    clones, due, means = np.zeros((hidden, barcodes)), np.zeros(barcodes), np.zeros((mature, barcodes))
+    scratch, notes = np.zeros((2, 2 * hidden + mature + 1)), np.zeros((5, _NOTES + 4 * hidden + 1))
+    chances, work = np.zeros(barcodes), np.zeros((WORK_ROWS, barcodes + WORK_MARGIN))
+    for k in range(barcodes):
+        u, first = uniform(stream), 0
         for h in range(hidden):
-            inflow = 0.0
-            for parent in range(h):
-                inflow += feeds[parent, h] * average[parent]
-            crowds[h], average[h], arrivals[h] = 0, 0.0, inflow
-            if counts[h] >= crowd or inflow * step >= crowd:
-                crowds[h], average[h] = leap(stream, counts[h], own[h, BIRTH], own[h, LOSS], inflow, step)
-                for m in range(mature):
-                    if feeds[h, hidden + m]:
-                        death = deaths[hidden + m]
-                        during = math.exp(-death * (remaining - step)) * integral(-death, step)
-                        output[m, clone] += feeds[h, hidden + m] * average[h] * during
-                produce(clone, h, -float(counts[h]), makes, remaining)
-                produce(clone, h, float(crowds[h]), makes, remaining - step)
-                counts[h], arrivals[h] = 0, 0.0
-
+            if u > 0 and shares[h] > 0:
+                u, first = u - shares[h], h
+        clones[first, k], due[k] = 1.0, -1.0
     for j in range(len(times)):
         start, end = times[j - 1] if j else 0.0, times[j]
-        for h in range(hidden):
-            for m in range(mature):
-                yields[h, m] = makes[h, hidden + m] * integral(-deaths[hidden + m], end - start)
+        # Every clone is credited as if nothing happened in it, and the notes correct that.
         for m in range(mature):
-            for clone in range(barcodes):
-                output[m, clone] = 0.0
+            for k in range(barcodes):
+                means[m, k], cells[m, j, k] = 0.0, 0
             for h in range(hidden):
-                each = yields[h, m]
-                if each:
-                    for clone in range(barcodes):
-                        output[m, clone] += clones[clone, h] * each
-        for clone in range(barcodes):
-            if due[clone] >= end:
-                continue
-            # `event` is the time of the next event, or below `now` if that is still to be drawn.
-            now, event = start, due[clone]
-            for h in range(hidden):
-                counts[h] = clones[clone, h]
-            while now < end:
-                largest = 0
-                for h in range(hidden):
-                    largest, crowds[h], arrivals[h] = max(largest, counts[h]), 0, 0.0
-                if largest > MAX_CLONE:
-                    return TOO_MANY_CELLS
-                stop, crowded = end, largest >= crowd
-                if crowded:
-                    step = step_length(counts, own, feeds, crowd, end - now, fleeting)
-                    stop, event = end if step >= end - now else now + step, -1.0
-                    gather(clone, step, end - now)
-                    budget -= 4
-                while budget > 0:
-                    total = 0.0
-                    for h in range(hidden):
-                        total += counts[h] * own[h, EVENTS] + arrivals[h]
-                    if event < now:
-                        event = now + exponential(stream) / total
-                    if event >= stop:
-                        now = stop
-                        break
-                    now, event, budget = event, -1.0, budget - 1
-                    u, h = uniform(stream) * total, 0
-                    while h < hidden - 1 and u >= counts[h] * own[h, EVENTS] + arrivals[h]:
-                        u, h = u - counts[h] * own[h, EVENTS] - arrivals[h], h + 1
-                    target = h
-                    if u >= arrivals[h]:
-                        if not counts[h]:
-                            continue
-                        u, slot = (u - arrivals[h]) / counts[h], 0
-                        while u >= menu[h, slot, 0]:
-                            slot += 1
-                        counts[h] += int(menu[h, slot, 1])
-                        produce(clone, h, menu[h, slot, 1], makes, end - now)
-                        target = int(menu[h, slot, 2])
-                    arrive(clone, target, end - now)
-                    if not crowded and (
-                        counts[h] >= crowd or (0 <= target < hidden and counts[target] >= crowd)
-                    ):
-                        break
-                if budget <= 0:
-                    return TOO_MANY_EVENTS
-                if crowded:
-                    event = -1.0
-                    for h in range(hidden):
-                        counts[h] += crowds[h]
-            due[clone] = event
-            for h in range(hidden):
-                clones[clone, h] = counts[h]
+                each = effects[m, h] * _lifetime(deaths[m], end - start)
+                for k in range(barcodes if each else 0):
+                    means[m, k] += clones[h, k] * each
+        status, budget = _advance(
+            stream, own, feeds, deaths, menu, effects, crowd, budget, start, end,
+            clones, due, scratch, notes, means, cells[:, j],
+        )  # fmt: skip
+        if status != DONE:
+            return status
         for m in range(mature):
-            survival, total = math.exp(-deaths[hidden + m] * (end - start)), 0.0
-            for clone in range(barcodes):
-                if not output[m, clone] <= MAX_CLONE:
-                    return TOO_MANY_CELLS
-                count = direct[m, clone] + poisson(stream, output[m, clone])
-                if j:
-                    count += binomial(stream, cells[m, j - 1, clone], survival)
-                cells[m, j, clone], direct[m, clone], total = count, 0, total + count
-            if total > MAX_CELLS:
+            survival = math.exp(-deaths[m] * (end - start)) if j else 0.0
+            if not _draw_mature(
+                stream, means[m], survival, cells[m, max(j - 1, 0)], cells[m, j], chances, work
+            ):
                 return TOO_MANY_CELLS
     return DONE

@@ -90,7 +90,8 @@ def _raw(
     values, rows = raw_moments(*plan, model.vector(), np.eye(len(model.parameters), padded(count)), 0.0)
     if not np.isfinite(values).all():
         raise LimitError(
-            f"The moments of {model.name} overflow by day {days.max():g}. Lower its net growth or ask for earlier days."
+            f"The moments of {model.name} overflow by day {days.max():g}. "
+            "Lower its net growth or ask for earlier days."
         )
     both = np.column_stack([values, rows[:, :count]])
     return both[: grid.size].reshape(*grid.shape, -1), both[grid.size :].reshape(*pairs.shape[:-1], -1)

@@ -13,7 +13,7 @@ MAX_TIMES = 2000
 
 
 def event_table(model: Model) -> np.ndarray:
-    """One row for each parameter: its kind, its source, and its target or -1. Hidden compartments come first."""
+    """A row for each parameter: its kind, source, and target or -1. Hidden compartments come first."""
     index = {name: k for k, name in enumerate(model.compartments)}
     rows = [(KINDS.index(p.kind), index[p.source], index.get(p.target or "", -1)) for p in model.parameters]
     return np.array(rows, np.int64)

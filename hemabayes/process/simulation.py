@@ -1,6 +1,7 @@
 """Simulating a barcoding experiment."""
 
 import json
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -79,9 +80,9 @@ def mature_cells(
     # A block may spend a few times its share of the budget, so a hopeless run is refused by its first one.
     edges = [0, *range(_FIRST_BLOCK, barcodes, _BLOCK), barcodes]
     with progress_bar(barcodes, "Simulating", "barcodes", delay=2.0) as bar:
-        for first, last in zip(edges, edges[1:], strict=False):
+        for first, last in pairwise(edges):
             block = np.empty((*shape, last - first), np.int64)
-            budget = min(MAX_EVENTS * (last - first) / barcodes * 2, 2.5e5 * max(last - first, _FIRST_BLOCK))
+            budget = min(2 * MAX_EVENTS / barcodes, 2.5e5) * max(last - first, _FIRST_BLOCK)
             status = grow_lineages(stream, events, rates, len(model.hidden), times, crowd, budget, block)
             if status != DONE:
                 raise _refusal(model, days, status)
@@ -96,7 +97,7 @@ def _refusal(model: Model, days: np.ndarray, status: int) -> LimitError:
     problem = (
         f"grows past the limit of {MAX_CLONE:.0e} cells in a clone or 1e+18 in the blood"
         if status == TOO_MANY_CELLS
-        else f"needs more hidden events than the limit of 250,000 a barcode or about {2 * MAX_EVENTS:.0e} in all"
+        else f"needs more hidden events than the limit of 250,000 a barcode or {2 * MAX_EVENTS:.0e} in all"
     )
     return LimitError(
         f"Model {model.name} {problem} by day {days[-1]:g}. Lower its self-renewal, stop earlier, "

@@ -40,8 +40,13 @@ def _coefficients(plan: np.ndarray, rates: np.ndarray, seeds: np.ndarray) -> tup
 
 
 @kernel
-def _amplitudes(plan: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weight of each ancestor's exponential in each state, beside the sum of magnitudes behind it."""
+def _amplitudes(
+    plan: np.ndarray, values: np.ndarray, slopes: np.ndarray, pace: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weight of each ancestor's exponential in each state, beside the sum of magnitudes behind it.
+
+    `pace` is the least change of an exponent that matters over the times asked for.
+    """
     spans, entries, spread, starts = (
         matrix(plan, SPANS),
         matrix(plan, ENTRIES),
@@ -54,9 +59,13 @@ def _amplitudes(plan: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> tup
         own, rate = spans[starts[k, 0] + 1, 0] - 1, starts[k, 1] % len(values)
         weights[own, 0] = weights[own, 1] = values[rate]
         add_row(moves, own, 1.0, slopes, rate)
-    inverse = np.empty(len(entries))
+    inverse, bound = np.empty(len(entries)), np.empty(len(entries))
     for entry in range(len(entries)):
-        inverse[entry] = 1.0 / (values[exponent + entries[entry, 1]] - values[exponent + entries[entry, 2]])
+        source, own_rate = values[exponent + entries[entry, 1]], values[exponent + entries[entry, 2]]
+        inverse[entry] = 1.0 / (source - own_rate)
+        # A derivative divides by each gap once more, and is allowed to lose two more digits.
+        worse = 0.01 * (abs(source) + abs(own_rate) + pace) * abs(inverse[entry]) if width else 0.0
+        bound[entry] = abs(inverse[entry]) * max(worse, 1.0)
     for state in range(len(spans) - 1):
         own = spans[state + 1, 0] - 1
         for link in range(spans[state, 1], spans[state + 1, 1]):
@@ -67,7 +76,7 @@ def _amplitudes(plan: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> tup
             )
             factor = values[rate] * inverse[child]
             weights[child, 0] += factor * weights[parent, 0]
-            weights[child, 1] += abs(factor) * weights[parent, 1]
+            weights[child, 1] += values[rate] * bound[child] * weights[parent, 1]
             if width:
                 add_row(moves, child, factor, moves, parent)
                 add_row(moves, child, weights[parent, 0] * inverse[child], slopes, rate)
@@ -112,7 +121,7 @@ def _by_exponentials(
     """Fill `out` and `rows`, or return False if too many digits would be lost."""
     outputs, spans, entries = vector(plan, OUTPUTS), matrix(plan, SPANS), matrix(plan, ENTRIES)
     exponent = vector(plan, SIZES)[0]
-    weights, moves = _amplitudes(plan, values, slopes)
+    weights, moves = _amplitudes(plan, values, slopes, 1 / times[-1])
     table = _exponentials(plan, values, times)
     sums = np.zeros((2 * len(outputs), table.shape[1]))
     for k in range(len(outputs)):
@@ -123,7 +132,11 @@ def _by_exponentials(
     for k in range(len(outputs)):
         for j in range(len(times)):
             out[k * len(times) + j] = sums[2 * k, j]
-            if not sums[2 * k + 1, j] ** 2 <= limit**2 * sums[2 * peers[k, 0], j] * sums[2 * peers[k, 1], j] < math.inf:
+            if (
+                not sums[2 * k + 1, j] ** 2
+                <= limit**2 * sums[2 * peers[k, 0], j] * sums[2 * peers[k, 1], j]
+                < math.inf
+            ):
                 return False
     if rows.shape[1]:
         for k in range(len(outputs)):
@@ -171,7 +184,7 @@ def _series(
     start: np.ndarray,
     start_rows: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """exp(L × step) applied to `start`, by Horner's rule. `exponents` locates each element's diagonal of L."""
+    """exp(L × step) applied to `start`, by Horner's rule. `exponents` locates the diagonal of L."""
     out, rows = start, start_rows
     for order in range(terms, 0, -1):
         scale = step / order
