@@ -9,7 +9,7 @@ from typing import Any
 from hemabayes.errors import LimitError, ModelError, suggest, warn
 from hemabayes.model import defaults
 from hemabayes.model.model import Model
-from hemabayes.model.parameter import KINDS, Parameter, days, keyed
+from hemabayes.model.parameter import KINDS, SHARE_SLACK, Parameter, days, keyed
 
 MAX_HIDDEN = 16
 MAX_MATURE = 24
@@ -63,8 +63,9 @@ def _named_entries(entry: Any, where: str) -> dict[str, Any]:
 def _check_size(hidden: int, mature: int, source: str) -> None:
     if hidden > MAX_HIDDEN or mature > MAX_MATURE:
         raise LimitError(
-            f"{source}, compartments: the model is too large, with {hidden} hidden compartments and {mature} mature "
-            f"types; the limits are {MAX_HIDDEN} and {MAX_MATURE}. Merge similar compartments."
+            f"{source}, compartments: the model is too large, with {hidden} hidden compartments and "
+            f"{mature} mature types; the limits are {MAX_HIDDEN} and {MAX_MATURE}. "
+            "Merge similar compartments."
         )
 
 
@@ -82,7 +83,8 @@ def _parameters(
             same_letters = [other for other in events if other.lower() == target.lower()]
             if target not in events and len(same_letters) != 1:
                 raise ModelError(
-                    f"{where}.{kind}: {target} is not a compartment. {suggest(target, events)} Or add it to compartments."
+                    f"{where}.{kind}: {target} is not a compartment. {suggest(target, events)} "
+                    "Or add it to compartments."
                 )
             child = target if target in events else same_letters[0]
             if any(p.kind == kind and p.target == child for p in found):
@@ -144,8 +146,9 @@ def _with_value(model: Model, parameter: Parameter) -> Parameter:
         return replace(parameter, value=published)
     wide = defaults.rate_prior("unknown_death", model.days_per_unit)
     warn(
-        f"No published death rate is known for cell type {parameter.source}, so it gets a wide prior (half-life "
-        f"1 to 350 days) and GMM holds it at a half-life of 17 days. Set a prior on {parameter.label} if you know better."
+        f"No published death rate is known for cell type {parameter.source}, so it gets a wide prior "
+        "(half-life 1 to 350 days) and GMM holds it at a half-life of 17 days. "
+        f"Set a prior on {parameter.label} if you know better."
     )
     return replace(parameter, value=wide.median, prior=wide)
 
@@ -154,9 +157,9 @@ def _with_shares(model: Model, source: str) -> Model:
     shares = [p for p in model.parameters if p.kind == "initial"]
     unset = [p for p in shares if math.isnan(p.value)]
     given = math.fsum(p.value for p in shares if not math.isnan(p.value))
-    if given > 1 + 1e-6 or (not unset and given < 1 - 1e-6):
+    if given > 1 + SHARE_SLACK or (not unset and given < 1 - SHARE_SLACK):
         listed = ", ".join(f"{p.source} {p.value:g}" for p in shares if not math.isnan(p.value))
-        raise ModelError(f"{source}, initial: the shares ({listed}) sum to {given:g}. Make them sum to 1.")
+        raise ModelError(f"{source}, initial: the shares ({listed}) sum to {given:.7g}. Make them sum to 1.")
     rest = max(1 - given, 0) / max(len(unset), 1)
     filled = (replace(p, value=rest) if math.isnan(p.value) else p for p in model.parameters)
     return replace(model, parameters=tuple(filled))

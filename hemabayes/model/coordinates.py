@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from hemabayes.errors import ModelError
+from hemabayes.errors import ModelError, warn
 from hemabayes.jit import pack
 from hemabayes.model import defaults
 from hemabayes.model.model import Model
@@ -38,7 +38,7 @@ class Nuisance:
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """A map from free coordinates (`names`) to the model's parameters followed by the nuisances (`labels`)."""
+    """A map from free coordinates (`names`) to the model's parameters and then the nuisances (`labels`)."""
 
     labels: tuple[str, ...]
     names: tuple[str, ...]
@@ -153,6 +153,11 @@ def _start(model: Model, nuisances: Sequence[Nuisance], free: list[int]) -> _Bui
         priors = [model.parameters[k].prior for k in shares]
         if priors[0] is None and not held and model.parameters[shares[0]].source in model.roots:
             priors[0] = defaults.STEM_SHARE
+        if model.parameters[shares[-1]].prior is not None:
+            warn(
+                f"The prior on {model.labels[shares[-1]]} is not used: the initial shares sum to 1, "
+                "so the last takes what the others leave. Give priors to all shares but one."
+            )
         builder.split(shares, 1 - held, priors)
     return builder
 
@@ -195,7 +200,7 @@ def search_coordinates(
     nonnegative_growth: bool = True,
     held: Collection[str] = (),
 ) -> Coordinates:
-    """GMM's coordinates. Mature death rates stay at their values, and those in `held` at their priors' medians."""
+    """GMM's coordinates. Mature death rates keep their values, and labels in `held` their priors' medians."""
     parameters = model.parameters
     free = [
         k for k, p in enumerate(parameters) if not (p.fixed or model.is_mature_death(p) or p.label in held)

@@ -28,7 +28,8 @@ STEM_SHARE = Prior("beta", (1.0, 3.0))
 # Xu et al. hold these death rates, per 5 days, when they fit the macaque data.
 _PAPER_DEATH = {"Gr": 0.8, "Mono": 0.3, "T": 0.04, "B": 0.08, "NK": 0.4, "GrMono": 0.6, "TB": 0.04}
 _SPELLINGS = {
-    "Gr": "gr g gran grans granulo granulocyte granulocytes neut neutro neutrophil neutrophils pmn cd15 cd66b",
+    "Gr": "gr g gran grans granulo granulocyte granulocytes neut neutro neutrophil neutrophils "
+    "pmn cd15 cd66b",
     "Mono": "mono monos mo mon monocyte monocytes cd14",
     "T": "t tc tcell tcells tlymphocyte tlymphocytes cd3 cd4 cd8",
     "B": "b bc bcell bcells blymphocyte blymphocytes cd19 cd20",
@@ -52,6 +53,8 @@ def rate_bounds(kind: str, days_per_unit: float) -> tuple[float, float]:
 def published_death_rate(cell_type: str, days_per_unit: float) -> float | None:
     """The paper's death rate for a cell type in any usual spelling, subsets such as NK_56 included."""
     words = re.findall(r"[a-z0-9]+", cell_type.lower())
+    if "non" in words:
+        return None
     # A marker counts only as the whole name: in "CD3- CD56+" it may say what the cells are not.
     named = {_KNOWN[word] for word in words if word in _KNOWN and not word.startswith("cd")}
     whole = None if cell_type.rstrip().endswith("-") else _KNOWN.get("".join(words))

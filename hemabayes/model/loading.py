@@ -1,7 +1,9 @@
 """Finding and reading model files."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -49,11 +51,16 @@ def load_model(name_or_path: ModelLike) -> Model:
 
 def _parse(text: str, source: str) -> Any:
     """YAML with every scalar left as text, since YAML reads 1e-6 as text and the name NO as false."""
+    # Text pasted from a web page brings no-break spaces and code fences. Only indenting by tabs is ambiguous.
+    text = re.sub(r"(?m)^```\w*$", "", re.sub("[\u00a0\u2007\u202f]", " ", text))
+    text = "\n".join(_without_inner_tabs(line.rstrip()) for line in text.split("\n"))
     try:
-        depth = 0
+        depth = entries = 0
         for event in yaml.parse(text, yaml.BaseLoader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            entries += isinstance(event, yaml.NodeEvent)
             _check_depth(depth, source, event)
+            _check_entries(entries, source)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -67,7 +74,19 @@ def _parse(text: str, source: str) -> Any:
         raise ModelError(
             f"{source} is empty. Start from a copy of a named model: hemabayes models multipotent."
         )
-    return _plain(root, source, 0, [MAX_ENTRIES])
+    return _plain(root, source, 0, count(1))
+
+
+def _without_inner_tabs(line: str) -> str:
+    content = line.lstrip()
+    return line[: len(line) - len(content)] + content.replace("\t", " ")
+
+
+def _check_entries(entries: int, source: str) -> None:
+    if entries > MAX_ENTRIES:
+        raise LimitError(
+            f"{source} holds more than {MAX_ENTRIES:,} entries, which is the limit. Use a smaller model."
+        )
 
 
 def _check_depth(depth: int, source: str, place: Any) -> None:
@@ -78,18 +97,14 @@ def _check_depth(depth: int, source: str, place: Any) -> None:
         )
 
 
-def _plain(node: yaml.Node, source: str, depth: int, allowance: list[int]) -> Any:
+def _plain(node: yaml.Node, source: str, depth: int, seen: Iterator[int]) -> Any:
     # Aliases can repeat or contain themselves, so the limits are checked again as they unfold.
     _check_depth(depth, source, node)
-    allowance[0] -= 1
-    if allowance[0] < 0:
-        raise LimitError(
-            f"{source} holds more than {MAX_ENTRIES:,} entries, which is the limit. Use a smaller model."
-        )
+    _check_entries(next(seen), source)
     if isinstance(node, yaml.ScalarNode):
         return node.value
     if isinstance(node, yaml.SequenceNode):
-        return [_plain(item, source, depth + 1, allowance) for item in node.value]
+        return [_plain(item, source, depth + 1, seen) for item in node.value]
     entries: dict[str, Any] = {}
     for key, value in node.value:
         where = f"{source}, line {key.start_mark.line + 1}"
@@ -97,9 +112,9 @@ def _plain(node: yaml.Node, source: str, depth: int, allowance: list[int]) -> An
             raise ModelError(f"{where}: a key is not plain text. Put it in quotes.")
         if key.value in entries:
             raise ModelError(f"{where}: {key.value} is given twice. Keep one.")
-        if node.flow_style and value.value == "" and key.value.isdigit():
+        if getattr(node, "flow_style", False) and value.value == "" and key.value.isdigit():
             raise ModelError(
                 f"{where}: ',{key.value}' looks like a decimal comma. Write numbers with a point."
             )
-        entries[key.value] = _plain(value, source, depth + 1, allowance)
+        entries[key.value] = _plain(value, source, depth + 1, seen)
     return entries

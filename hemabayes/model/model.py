@@ -12,7 +12,7 @@ import yaml
 
 from hemabayes.errors import ModelError, suggest
 from hemabayes.model import defaults
-from hemabayes.model.parameter import Parameter, days
+from hemabayes.model.parameter import SHARE_SLACK, Parameter, days
 from hemabayes.model.priors import Prior
 
 
@@ -100,16 +100,18 @@ class Model:
                 )
             by_label[label] = by_label[label].updated(entry, f"{option}, {label}", self.days_per_unit)
         shares = [p for p in by_label.values() if p.kind == "initial"]
-        if abs(sum(p.value for p in shares) - 1) > 1e-9:
+        if abs(sum(p.value for p in shares) - 1) > SHARE_SLACK:
             others = [p for p in shares if p.label not in entries and not p.fixed]
             left = 1 - sum(p.value for p in shares if p not in others)
-            if left < 0 or not others:
+            if left < -SHARE_SLACK or not others:
                 raise ModelError(
                     f"{option}: the initial shares of {self.name} would not sum to 1. Change one of them."
                 )
             before = sum(p.value for p in others)
             for p in others:
-                by_label[p.label] = replace(p, value=left * (p.value / before if before else 1 / len(others)))
+                by_label[p.label] = replace(
+                    p, value=max(left, 0.0) * (p.value / before if before else 1 / len(others))
+                )
         return replace(self, parameters=tuple(by_label.values()))
 
     def to_dict(self) -> dict[str, Any]:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from hemabayes.errors import ModelError, suggest
 from hemabayes.model.priors import ARGUMENTS, SHARE_FAMILIES, Prior
 from hemabayes.units import duration_in_days
@@ -12,6 +14,9 @@ from hemabayes.units import duration_in_days
 KINDS = ("self_renewal", "differentiation", "production", "death", "initial")
 _KEYS = ("value", "fixed", "range", "prior", "half_life", "half_life_range", "half_life_prior")
 _LARGEST = 1e12
+
+SHARE_SLACK = 1.5e-6
+"""How far from 1 the initial shares may sum, which lets a third be written as 0.333333."""
 
 
 @dataclass(frozen=True)
@@ -187,4 +192,11 @@ def _named(entry: Any, where: str, share: bool, days_per_unit: float | None) -> 
     if share and (values.get("upper", 0) > 1 or values.get("median", 0) >= 1):
         raise ModelError(f"{where}: a share cannot exceed 1. Keep the prior between 0 and 1.")
     unit = None if days_per_unit is None else days(given["unit"], f"{where}.unit") / days_per_unit
-    return Prior(family, tuple(values.values()), unit)
+    prior = Prior(family, tuple(values.values()), unit)
+    with np.errstate(all="ignore"):
+        lower, upper = prior.range
+        if not (1e-90 < lower <= upper < 1e90 and np.isfinite(prior.at_score([-6, 6])).all()):
+            raise ModelError(
+                f"{where}: its central 95% runs from {lower:.3g} to {upper:.3g}. Give a narrower prior."
+            )
+    return prior

@@ -16,7 +16,7 @@ def all_trees(cell_types: Iterable[str], *, priors: Mapping[str, Any] | None = N
     A tree is named by its groups, as "Gr+Mono|T". `priors` overrides those that all trees share: the
     death rates of the mature types, `self_renewal[HSC]` and `initial[HSC]`.
     """
-    types = [str(name) for name in cell_types]
+    types = [str(name).strip() for name in cell_types] if isinstance(cell_types, Iterable) else []
     if isinstance(cell_types, str) or not types or len(set(types)) < len(types):
         raise ModelError(
             f"cell_types is {cell_types!r}. Give a list of distinct names, as ['Gr', 'Mono', 'T']."
