@@ -51,17 +51,26 @@ def worker_pool(workers: int) -> Executor:
     return loky.get_reusable_executor(workers, timeout=60, env=_ONE_THREAD | {"HEMABAYES_PROGRESS": "0"})
 
 
+def _wanted(show: bool) -> bool:
+    return show and os.environ.get("HEMABAYES_PROGRESS") != "0"
+
+
+def announce(step: str, show: bool) -> None:
+    """Say on stderr which step of a long job has begun."""
+    if _wanted(show):
+        print(f"{step} ...", file=sys.stderr, flush=True)
+
+
 def progress_bar(
     total: int | None, description: str, unit: str, *, show: bool = True, delay: float = 1.0
 ) -> tqdm:
     """A bar on stderr that appears after `delay` seconds. HEMABAYES_PROGRESS=0 turns all bars off."""
-    hidden = not show or os.environ.get("HEMABAYES_PROGRESS") == "0"
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     return tqdm(
         total=total,
         desc=description,
         unit=f" {unit}",
-        disable=hidden,
+        disable=not _wanted(show),
         delay=delay,
         mininterval=0.5 if live else 15,
         leave=False,

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _names(text: str) -> list[str]:
+def comma_separated(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
@@ -25,7 +25,7 @@ def _amounts(text: str) -> float | dict[str, float]:
         ) from None
 
 
-def _whole(text: str) -> int:
+def whole(text: str) -> int:
     try:
         if float(text).is_integer():
             return int(float(text))
@@ -39,7 +39,7 @@ def _option(metavar: str, text: str, **settings: Any) -> dict[str, Any]:
 
 
 def _several(metavar: str, text: str) -> dict[str, Any]:
-    return _option(f"{metavar},...", text, type=_names, action="extend")
+    return _option(f"{metavar},...", text, type=comma_separated, action="extend")
 
 
 _GROUPS = {
@@ -49,7 +49,7 @@ _GROUPS = {
         "transplant_date": _option("YYYY-MM-DD", "the day from which dates are counted"),
         "sample_size": _option("N", "marked cells in each sample: 5000, or Gr=2e4,T=5000", type=_amounts),
         "total": _option("N", "marked cells in circulation: 1e8, or Gr=3e8,T=1e8", type=_amounts),
-        "marked_cells": _option("N", "marked cells that engrafted", type=_whole),
+        "marked_cells": _option("N", "marked cells that engrafted", type=whole),
         "count_kind": {"choices": ("cells", "reads", "proportions"), "help": "what the counts are"},
     },
     "choosing data": {
@@ -59,7 +59,7 @@ _GROUPS = {
         "exclude_times": _several("TIME", "times to leave out, as the file writes them or with a unit"),
         "replicates": {"choices": ("sum",), "help": "pool samples of the same cell type and time"},
         "min_reads": _option(
-            "N", "keep barcodes with N reads in some sample (default: keep all)", type=_whole
+            "N", "keep barcodes with N reads in some sample (default: keep all)", type=whole
         ),
     },
     "unusual files": {

@@ -36,12 +36,21 @@ class TreeComparison(Result):
             ["abc", "log_evidence"], ascending=False
         )
 
-    def _shown(self) -> pd.DataFrame:
+    @property
+    def verdict(self) -> str:
+        """Whether the methods agree, in a sentence."""
+        return _verdict(self.winners)
+
+    def leaders(self) -> pd.DataFrame:
+        """The ten most probable trees, and any other that a method favours."""
         table = self.to_dataframe()
         return table[table.index.isin([*table.index[:10], *self.winners.values()])]
 
+    def _shown(self) -> pd.DataFrame:
+        return self.leaders()
+
     def _headline(self) -> str:
-        return _verdict(self.winners)
+        return self.verdict
 
 
 def _verdict(winners: Mapping[str, str]) -> str:

@@ -125,9 +125,12 @@ class Result:
     def _frame(self, names: Sequence[str]) -> pd.DataFrame:
         return pd.DataFrame({name: self._series(name) for name in names})
 
+    def text(self) -> str:
+        """A sentence and a table, without the warnings."""
+        return f"{self._headline()}\n{self._shown().to_string(float_format='{:.4g}'.format, na_rep='')}"
+
     def __repr__(self) -> str:
-        table = self._shown().to_string(float_format="{:.4g}".format, na_rep="")
-        return "\n".join([self._headline(), table, *(f"Warning: {line}" for line in self.warnings)])
+        return "\n".join([self.text(), *(f"Warning: {line}" for line in self.warnings)])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{html.escape(line)}</li>" for line in self.warnings)

@@ -1,10 +1,12 @@
 """Three-stage trees: stem cells, progenitors, and a partition of the mature types among them."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from hemabayes.errors import LimitError, ModelError
 from hemabayes.model.building import build_model
+from hemabayes.model.loading import load_model
 from hemabayes.model.model import Model, prior_entry
 
 MAX_TYPES = 7
@@ -36,6 +38,23 @@ def all_trees(cell_types: Iterable[str], *, priors: Mapping[str, Any] | None = N
     resolved = _tree([types], given).to_dict()["compartments"]
     mature = {name: resolved[name] for name in types}
     return [_tree(groups, mature).with_priors(shared) for groups in sorted(_partitions(types), key=len)]
+
+
+def tree_of(groups: Sequence[Sequence[str]]) -> Model:
+    """The three-stage tree in which each group of cell types has one progenitor."""
+    types = [name for group in groups for name in group]
+    if len(set(types)) < len(types):
+        raise ModelError(
+            f"The tree {'|'.join(map('+'.join, groups))} names a cell type twice. Name each once."
+        )
+    return _tree(groups, {name: {"death": {}} for name in types})
+
+
+def model_or_tree(name: str) -> Model:
+    """A named model, a model file, or a three-stage tree written as "Gr+Mono|T"."""
+    if os.path.isfile(name) or name.lower().endswith((".yaml", ".yml")) or not {"+", "|"} & set(name):
+        return load_model(name)
+    return tree_of([[part.strip() for part in group.split("+")] for group in name.split("|")])
 
 
 def _partitions(items: Sequence[str]) -> Iterator[list[list[str]]]:

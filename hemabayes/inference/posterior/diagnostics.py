@@ -17,7 +17,7 @@ MAX_DIVERGENT = 0.01
 
 ECHO = "echoes the prior"
 
-_CHECKED = {
+CHECKED = {
     "fitted": "the fitted statistics",
     "correlations": "the correlations between cell types",
     "across_times": "the correlations across times",
@@ -106,7 +106,7 @@ def model_caveats(
             "describe an approximation."
         )
         caveats.append(
-            f"Misfit: model {name} does not reproduce {listing([_CHECKED[kind] for kind in failed], 9)}. {allowance}"
+            f"Misfit: model {name} does not reproduce {listing([CHECKED[kind] for kind in failed], 9)}. {allowance}"
         )
     if echoes := [
         k for k, word in status.items() if word == ECHO and split_label(k)[0] not in (*DERIVED, "discrepancy")

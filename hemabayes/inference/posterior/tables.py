@@ -32,21 +32,21 @@ def draws_by_label(posterior: Inference, group: str = "posterior") -> dict[str, 
 
 
 def summary(posterior: Inference, level: float = 0.9) -> pd.DataFrame:
-    """Each quantity's mean, median, central interval, convergence and `status`.
+    """Each quantity's mean, median, central interval, `status` and convergence.
 
     The status is estimated, fixed, echoes the prior, or not identified.
     """
+    return quantiles(posterior, level).join(convergence(draws_by_label(posterior)))
+
+
+def quantiles(posterior: Inference, level: float = 0.9) -> pd.DataFrame:
     level, draws = probability("level", level), draws_by_label(posterior)
     chances = [0.5, (1 - level) / 2, (1 + level) / 2]
     rows = {
         label: [values.mean(), values.std(), *np.quantile(values, chances)] for label, values in draws.items()
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "median", "lower", "upper"])
-    return (
-        table.join(convergence(draws))
-        .assign(status=pd.Series(record(posterior)["status"]))
-        .rename_axis("quantity")
-    )
+    return table.assign(status=pd.Series(record(posterior)["status"])).rename_axis("quantity")
 
 
 def fitted_statistics(posterior: Inference) -> pd.DataFrame:
@@ -86,7 +86,7 @@ def compare_with_gmm(posterior: Inference, fit: GMMFit, level: float = 0.9) -> p
             f"The posterior is of {models[0].name} and the GMM fit of {models[1].name}. Fit one model both ways."
         )
     left = fit.intervals(level)[["estimate", "lower", "upper", "status"]].add_prefix("gmm_")
-    right = summary(posterior, level)[["median", "lower", "upper", "status"]].add_prefix("posterior_")
+    right = quantiles(posterior, level)[["median", "lower", "upper", "status"]].add_prefix("posterior_")
     table = left.join(right, how="inner")
     overlap = (table["gmm_lower"] <= table["posterior_upper"]) & (
         table["posterior_lower"] <= table["gmm_upper"]

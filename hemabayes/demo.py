@@ -1,0 +1,30 @@
+"""The simulated experiment of `hemabayes demo`."""
+
+import numpy as np
+import xarray as xr
+
+from hemabayes.model.model import Model
+from hemabayes.model.trees import all_trees
+from hemabayes.process.simulation import simulate
+
+DAYS = 30 * np.array([1, 2, 3, 4.5, 6.5, 9.5, 12, 14, 18, 21, 24])
+
+_VALUES = {
+    "differentiation[HSC>P1]": 0.013,
+    "differentiation[HSC>P2]": 0.007,
+    "production[P1>Gr]": 110,
+    "production[P1>Mono]": 35,
+    "production[P2>T]": 4,
+    "production[P2>B]": 10,
+    "death[P2]": 0.004,
+    "initial[HSC]": 0.1,
+    "initial[P1]": 0.6,
+    "initial[P2]": 0.3,
+}
+
+
+def demo_experiment(seed: int | None) -> tuple[Model, xr.Dataset]:
+    """Separate myeloid and lymphoid progenitors, and two years of their blood."""
+    tree = next(tree for tree in all_trees(["Gr", "Mono", "T", "B"]) if tree.name == "Gr+Mono|T+B")
+    truth = tree.with_values(_VALUES)
+    return truth, simulate(truth, DAYS, seed=seed)
