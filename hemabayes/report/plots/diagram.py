@@ -1,13 +1,13 @@
 """A model as a diagram."""
 
-import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
+from hemabayes.inference.compat import is_inference
+from hemabayes.inference.results import Result
 from hemabayes.model.loading import load_model
 from hemabayes.model.model import Model
 from hemabayes.report.estimates import figures, intervals_of, model_of
@@ -18,7 +18,7 @@ _OWN_EVENTS = {"self_renewal": "renews", "death": "dies", "initial": "starts"}
 
 def tree(source: Any, *, rates: bool = True, ax: Axes | None = None) -> Axes:
     """The graph of a model, a GMM fit or a posterior, with its rates. One that is not identified shows as ?."""
-    given = isinstance(source, Model | str | os.PathLike | Mapping)
+    given = not (isinstance(source, Result) or is_inference(source))
     model = load_model(source) if given else model_of(source)
     values = model.values if given else intervals_of(source)["estimate"]
     shown = {
