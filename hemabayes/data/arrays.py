@@ -11,7 +11,7 @@ from hemabayes.data.columns import has_role, time_header_unit
 from hemabayes.data.dataset import DIMS
 from hemabayes.data.limits import MAX_ENTRIES, MAX_SAMPLES, check_limit
 from hemabayes.data.options import ReadOptions, as_list
-from hemabayes.data.phrases import quoted
+from hemabayes.data.phrases import flag, quoted
 from hemabayes.data.samples import Sample, Source
 from hemabayes.data.table import cell_text
 from hemabayes.data.times import parse_times, transplants_for
@@ -72,7 +72,7 @@ def _labels(array: xr.DataArray, dim: str, given: object, option: str, name: str
     if len(labels) != array.sizes[dim]:
         raise DataError(
             f"{name} has {array.sizes[dim]} {option.replace('_', ' ')} but {len(labels)} labels for them. "
-            f"Give them in order with {option}, and check the order of the axes (dims)."
+            f"Give them in order with {flag(option)}, and check the order of the axes (--dims)."
         )
     return [cell_text(label).strip() for label in labels]
 

@@ -1,5 +1,6 @@
 """From a source of samples to a data set."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -30,6 +31,7 @@ def assemble(source: Source, options: ReadOptions) -> xr.Dataset:
             sample
         )
     _check_places(places, set(types), options)
+    _report_numbered_types(samples, types)
     barcodes, columns = source.load([sample for pooled in places.values() for sample in pooled])
     check_limit(
         source.name, len(barcodes) * len(types) * len(days), MAX_ENTRIES, "barcodes × cell types × times"
@@ -66,6 +68,18 @@ def _check_places(places: Places, types: set[str], options: ReadOptions) -> None
         warn(f"{sample.where}: {sample.name} is listed as {_place(sample)}. {hint} Check the sheet.")
     if len(doubts) > 3:
         warn(f"The names {listing(sample.name for sample, _ in doubts[3:])} also differ from their sheet.")
+
+
+def _report_numbered_types(samples: list[Sample], types: list[str]) -> None:
+    """Replicates entered as the cell types Gr_1 and Gr_2 would leave a gap in Gr."""
+    stems = {name: re.sub(r"(?i)[_ .-]+(r|rep|replicate)?[_ .-]?\d$", "", name) for name in types}
+    for stem in types:
+        numbered = [name for name in types if name != stem and stems[name] == stem]
+        for first in [sample for sample in samples if sample.line and sample.cell_type in numbered][:1]:
+            warn(
+                f"{first.where}: {listing([*numbered, stem])} were read as separate cell types. If they are "
+                f"replicates, call them all {stem} and pass --replicates sum."
+            )
 
 
 def _place(sample: Sample) -> str:
@@ -122,7 +136,8 @@ def _pooled_fact(name: str, pooled: list[Sample], sums: dict[int, float]) -> flo
     if np.fmin.reduce(values) < np.fmax.reduce(values):
         raise DataError(
             f"{pooled[0].where}: the replicates of {_place(pooled[0])} have different totals. "
-            "They come from the same blood, so give them one."
+            "Give them one, as they come from the same blood, or pass --total-column none if that column "
+            "holds reads or anything else."
         )
     return float(np.fmax.reduce(values))
 

@@ -38,6 +38,7 @@ _NAMES = {
     "depth": "depthbeforefilter",
 }
 _TIERS = {role: [tier.split() for tier in names.split("|")] for role, names in _NAMES.items()}
+_OPTIONAL = ("subject", "tissue", "replicate", "sample_size", "total")
 _KNOWN = {name for tiers in _TIERS.values() for tier in tiers for name in tier}
 _ANNOTATION = re.compile(
     r"(row|grand)?(total|sum)s?(reads|counts?)?|gene(name|strand|id|symbol)?|nearestgene|annotation|end|width"
@@ -91,6 +92,10 @@ def find_column(table: Table, role: str, options: ReadOptions) -> Column | None:
     if wanted is not None:
         return None if wanted == "none" else column_named(table, wanted, role)
     found = columns_like(table, role)
+    if role in _OPTIONAL:
+        # Organs that the user named as the cell types are not also tissues to choose from.
+        taken = {squeezed(str(options.columns.get(other, ""))) for other in ("cell_type", "time", *_OPTIONAL)}
+        found = [column for column in found if squeezed(column.header) not in taken]
     if len(found) > 1:
         raise DataError(
             f"{table.name}: the columns {listing(column.header for column in found)} could each be the "

@@ -53,6 +53,12 @@ def long_source(table: Table, sheet: Table | None, options: ReadOptions) -> Sour
         column for column in table.columns[:1] if not column.header and not looks_numeric(column)
     ]
     counts = find_column(table, "count", options)
+    if not identifiers and counts is None:
+        raise DataError(
+            f"{table.name} has no barcode or count column among {listing(table.headers(), 12)}. If it is "
+            "the sample sheet, give it with --samples, after the counts. Otherwise name those columns with "
+            "--barcode-column and --count-column."
+        )
     if not identifiers or counts is None:
         raise missing_column(table, "count" if identifiers else "barcode")
     names = _sample_column(table, options)
@@ -210,20 +216,21 @@ def _with_facts(samples: list[Sample], listed: list[Sample]) -> list[Sample]:
         by_place.setdefault(_place(row)[:2], []).append(row)
     completed = []
     for sample in samples:
-        rows = [
-            row
-            for row in by_place.get(_place(sample)[:2], [])
-            if all(
-                ours == theirs or not theirs for ours, theirs in zip(_place(sample), _place(row), strict=True)
-            )
-        ]
+        rows = [row for row in by_place.get(_place(sample)[:2], []) if _describes(row, sample)]
         if len(rows) != 1 and not sample.time.problem:
             raise DataError(
                 f"{listed[0].origin} has {len(rows)} rows for {sample.cell_type} at {sample.time.text} "
-                f"({sample.where}). Give each sample one row."
+                f"({sample.where}). Give each sample one row, or drop --samples: these counts have their "
+                "own cell types and times, so a sheet adds only sample sizes and totals."
             )
         completed.append(replace(sample, facts=sample.facts | (rows[0].facts if rows else {})))
     return completed
+
+
+def _describes(row: Sample, sample: Sample) -> bool:
+    """Whether a sheet's row fits a sample. Counts that name no replicate fit the row of any."""
+    row = row if sample.replicate else replace(row, replicate="")
+    return all(ours == theirs or not theirs for ours, theirs in zip(_place(sample), _place(row), strict=True))
 
 
 def _load(

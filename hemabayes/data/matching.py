@@ -109,7 +109,9 @@ def _pair(names: Sequence[str], listed: list[str], sheet: Table) -> dict[int, in
 
 def _report_leftovers(unlisted: list[str], unused: dict[str, int], origin: str, sheet: Table) -> None:
     for name in unlisted[:50]:
-        for close in difflib.get_close_matches(name, list(unused)[:500], n=1, cutoff=0.8):
+        # Long names from one template are mostly alike, so a slip is a few characters at any length.
+        cutoff = max(0.8, 1 - 3 / max(len(name), 1))
+        for close in difflib.get_close_matches(name, list(unused)[:500], n=1, cutoff=cutoff):
             raise DataError(
                 f"{sheet.where(unused[close])}: {close} has no counts, while {name} in {origin} is not "
                 "in the sheet. If they are one sample, correct the name; if not, remove that row."

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from hemabayes.data.assembly import assemble
+from hemabayes.data.columns import columns_like, squeezed
 from hemabayes.data.dataset import DIMS, PER_SAMPLE, check_dataset
 from hemabayes.data.options import ReadOptions, as_list
 from hemabayes.data.phrases import flag, listing
@@ -88,7 +89,7 @@ def read_counts(
         data = _selected(content, name, sheet, options)
     else:
         data = assemble(as_source(content, name, sheet, remaining), remaining)
-        if total is None and total_column is None:
+        if total is None and total_column is None and _has_bare_total(content, sheet):
             refuse_totals_of_reads(data, sheet.name if sheet else name)
     stated = {"marked_cells": marked_cells, "count_kind": count_kind}
     data = data.assign_attrs({key: value for key, value in stated.items() if value is not None})
@@ -103,6 +104,14 @@ def _open_sheet(samples: Any, worksheet: str | None, options: ReadOptions) -> Ta
     if not isinstance(sheet, Table):
         raise DataError(f"{name} is not a table. Give a sample sheet with a row for each sample.")
     return sheet
+
+
+def _has_bare_total(*tables: Content | None) -> bool:
+    """Whether totals stand under a header that does not say what they count."""
+    found = (
+        column for table in tables if isinstance(table, Table) for column in columns_like(table, "total")
+    )
+    return any(squeezed(column.header) == "total" for column in found)
 
 
 def _is_data_set(content: Content) -> bool:

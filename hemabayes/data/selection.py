@@ -98,7 +98,7 @@ def _require_one(samples: list[Sample], role: str) -> None:
         usable = f" {_usable(samples)}" if role == "tissue" else ""
         raise DataError(
             f"{samples[0].origin} has {len(labels)} {role}s: {listing(labels, 20)}. "
-            f"Choose one with {flag(role)}.{usable}"
+            f"Choose one with {flag(role)}.{usable.rstrip()}"
         )
 
 

@@ -10,6 +10,8 @@ import xarray as xr
 from hemabayes.data.dataset import GRID, depths, grid_values
 from hemabayes.errors import DataError, suggest
 
+_LEAST_KEPT = 0.2
+
 
 def with_sizes(data: xr.Dataset, sample_size: Any, total: Any) -> xr.Dataset:
     """Set what the options give, over what the files gave. Counted cells are their own sample size."""
@@ -27,11 +29,13 @@ def refuse_totals_of_reads(data: xr.Dataset, name: str) -> None:
     known = sampled & ~np.isnan(total)
     if not known.any() or (grid_values(data, "sample_size") == total)[known].all():
         return
-    if np.allclose(total[known], depths(data)[known], rtol=0.05):
+    # A sequencer's total also counts the reads that were unmapped or filtered out of the table.
+    kept = depths(data)[known] / total[known]
+    if ((kept > _LEAST_KEPT) & (kept < 1.05)).all():
         raise DataError(
-            f"{name}: the column of totals matches each sample's sum of counts, so it seems to hold reads "
-            "and not marked cells in circulation. Pass --total-column none to ignore it, or name it with "
-            "--total-column to confirm it."
+            f"{name}: the column of totals is close to each sample's sum of counts, so it seems to hold "
+            "reads and not marked cells in circulation. Pass --total-column none to ignore it, or name it "
+            "with --total-column to confirm it."
         )
 
 

@@ -137,12 +137,19 @@ def _time_column(table: Table, options: ReadOptions) -> Column:
         raise missing_column(table, "time")
     rounded = []
     for other in found[1:]:
+        if options.time_unit is None and (unit := _finer_unit(other, found[0])):
+            raise DataError(
+                f"{table.name}: the column {found[0].header} seems rounded from {other.header}, which has no "
+                f"unit. Pass --time-unit {unit} if {other.header} is in {unit}, or choose the rounded times "
+                f"with --time-column {quoted(found[0].header)}."
+            )
         if not (rows := _disagreement(found[0], other)):
             continue
         if wrong := _beyond_rounding(found[0], other, rows):
             raise DataError(
                 f"{table.where(wrong[0])}: the columns {listing([found[0].header, other.header])} give "
-                "different times. Correct one, or choose one with --time-column."
+                f"different times, {listing(quoted(each.texts()[wrong[0]]) for each in (found[0], other))}. "
+                "Correct one, or choose one with --time-column."
             )
         rounded.append(other.header)
     if rounded:
@@ -151,6 +158,26 @@ def _time_column(table: Table, options: ReadOptions) -> Column:
             "seem rounded values. Choose another column with --time-column."
         )
     return found[0]
+
+
+def _finer_unit(bare: Column, coarse: Column) -> str | None:
+    """The unit in which a column of bare numbers would give the times of `coarse` before rounding."""
+    long = time_header_unit(coarse.header)
+    if long is None or time_header_unit(bare.header):
+        return None
+    pairs = {
+        (one, day)
+        for one, two in zip(bare.texts(), coarse.texts(), strict=True)
+        if re.fullmatch(_NUMBER, one) and (day := parse_time(two, long).day) is not None
+    }
+    # Numbers no larger than the coarse ones are the same times again, or count the visits.
+    if not any((parse_time(one, long).day or 0) > 2 * day + DAYS_PER[long] for one, day in pairs):
+        return None
+    for unit in ("days", "weeks", "months"):
+        gaps = [abs((parse_time(one, unit).day or 0) - day) for one, day in pairs]
+        if DAYS_PER[unit] < DAYS_PER[long] and max(gaps) < DAYS_PER[long]:
+            return unit if max(gaps) > 0 else None
+    return None
 
 
 def _beyond_rounding(fine: Column, coarse: Column, rows: list[int]) -> list[int]:

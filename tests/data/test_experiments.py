@@ -102,6 +102,7 @@ def test_counted_cells_are_their_own_sample_size():
     ("columns", "options", "message"),
     [
         ({"total": MATRIX.sum(axis=0)}, {}, ["seems to hold reads", "--total-column none"]),
+        ({"Total": MATRIX.sum(axis=0) * np.linspace(1.1, 3, 9)}, {}, ["seems to hold reads"]),
         ({"sample_size": 0}, {}, ["Z1_1m_Gr has counts, but its sample_size is 0"]),
         ({}, {"sample_size": 5000, "total": 300}, ["exceeds its total", "per microlitre"]),
         ({}, {"sample_size": -1}, ["Give a positive number"]),
@@ -148,3 +149,30 @@ def test_a_malformed_flag_exits_with_status_two(capsys):
     with pytest.raises(SystemExit, match="2"):
         parse("counts.csv", "--total", "Gr=lots")
     assert "one for each cell type" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("header", "options"), [("blood_total", {}), ("total", {"total_column": "total"})])
+def test_totals_near_the_depths_are_believed_when_named_as_such(header, options):
+    data = read_counts(wide(), sheet().assign(**{header: 2 * MATRIX.sum(axis=0)}), **options)
+    np.testing.assert_array_equal(data["total"], 2 * COUNTS.sum(axis=0))
+
+
+def test_totals_that_differ_between_replicates_can_be_ignored():
+    files = with_second_sample(Total=(9000, 7000))
+    with refused("different totals", "--total-column none"):
+        read_counts(*files, replicates="sum")
+    assert "total" not in read_counts(*files, replicates="sum", total_column="none")
+
+
+def test_replicates_entered_as_cell_types_are_reported():
+    listed = sheet()
+    listed.loc[2, ["sample", "cell_type"]] = ["Z1_12m_Gr_1", "Gr_1"]
+    with warned("sheet.csv, line 4", "Gr_1 and Gr were read as separate", "--replicates sum"):
+        read_counts(wide().set_axis(listed["sample"], axis=1), saved(listed, "sheet.csv"))
+    assert read_counts(long().replace("Mono", "T_17")).sizes["cell_type"] == 3
+
+
+def test_a_column_named_as_the_cell_type_is_not_also_the_tissue():
+    assert_clean(
+        read_counts(wide(), sheet().rename(columns={"cell_type": "organ"}), cell_type_column="organ")
+    )

@@ -183,3 +183,10 @@ def test_an_aggregated_isanalytics_table_needs_no_sheet():
         seqCount_sum=rows["count"]
     )
     assert_clean(read_counts(saved(table), time_unit="days"), barcodes=SITE_NAMES)
+
+
+def test_aggregated_counts_with_a_sheet_of_replicates_are_told_to_drop_it():
+    once = sheet().drop(columns="sample").assign(replicate=1)
+    assert_clean(read_counts(long(), once))
+    with refused("has 2 rows for Gr at 1", "drop --samples"):
+        read_counts(long(), pd.concat([once, once.assign(replicate=2)]))

@@ -35,6 +35,8 @@ def read(columns, **options):
         ({"days_post_transplant": DAYS}, {}, DAYS, "days"),
         ({"time": [1, 2, 3], "unit": ["day", "weeks", "months"]}, {}, [1, 14, 90], "days"),
         ({"months": MONTHS, "age_days": [1, 2, 3]}, {}, DAYS, "months"),
+        ({"months": MONTHS, "timepoint": [1, 2, 3]}, {}, DAYS, "months"),
+        ({"months": MONTHS, "timepoint": DAYS}, {}, DAYS, "months"),
         ({"months": MONTHS, "days": [""] * 3}, {}, DAYS, "months"),
         ({"months": MONTHS, "days": [31, 140, 355]}, {"time_column": "months"}, DAYS, "months"),
     ],
@@ -71,7 +73,7 @@ def test_rounded_times_give_way_to_the_finest():
         ({"days": [-7, 1, 2]}, {}, ["line 2", "before the transplant"]),
         ({"days": [1, 2, "1,080"]}, {}, ["line 4", "--decimal"]),
         ({"months": MONTHS, "days": [30, 135, 420]}, {}, ["line 4", "different times"]),
-        ({"months": MONTHS, "timepoint": ["1m", "4m", "12m"]}, {}, ["line 3", "different times"]),
+        ({"months": MONTHS, "timepoint": ["1m", "4m", "12m"]}, {}, ["line 3", "'4.5' and '4m'"]),
         ({"date": ["2020-02-01", "2020-03-01", "2020-04-01"]}, {}, ["line 2", "--transplant-date"]),
         (
             {"date": ["01/02/2020", "01/03/2020", "01/04/2020"]},
@@ -102,3 +104,11 @@ def test_a_time_that_is_no_number_can_be_left_out():
 def test_leaving_out_an_absent_time_lists_those_present():
     with refused("no time 5", "1.0, 4.5 and 12.0"):
         read({"months": MONTHS}, exclude_times=[5])
+
+
+def test_rounded_months_do_not_pass_for_the_bare_days_beside_them():
+    columns = {"TimePoint": ["0030", "0135", "0360"], "TimepointMonths": [1, 4, 12]}
+    with refused("TimepointMonths seems rounded from TimePoint", "--time-unit days", "--time-column"):
+        read(columns)
+    assert_clean(read(columns, time_unit="days"))
+    assert read(columns, time_column="TimepointMonths")["time"].values.tolist() == [30, 120, 360]

@@ -241,3 +241,16 @@ def test_bare_numbers_in_names_need_a_unit():
         read_counts(table)
     with warned("subject Z1", "days 30, 135 and 360"):
         assert_clean(read_counts(table, time_unit="days"))
+
+
+def test_long_names_from_one_template_are_not_taken_for_slips():
+    stem = "STUDY7_POOL2_lenti_vectorA_blood_sonicated_"
+    table, listed = wide().add_prefix(stem), sheet().assign(sample=[stem + name for name in NAMES])
+    listed.loc[9] = [stem + "Q8_36m_NK", "NK", 36]
+    with warned("counts for", "water", "left out"), warned("Q8_36m_NK", "no counts"):
+        assert_clean(read(table.assign(**{stem + "water": 1}), listed))
+
+
+def test_a_sheet_given_as_the_counts_is_recognised():
+    with refused("counts.csv has no barcode or count column", "sample sheet", "--samples"):
+        read(sheet(), wide())
