@@ -9,13 +9,11 @@ from scipy import linalg
 
 from benchmarks.timing import (
     BARCODES,
-    DAYS,
     SAMPLE_SIZE,
     Row,
     alone,
     best_seconds,
     faster,
-    reference_model,
     require,
     within,
 )
@@ -25,6 +23,7 @@ from hemabayes.model.model import Model
 from hemabayes.process.simulation import simulate
 from hemabayes.statistics.design import Design, design_of
 from hemabayes.statistics.expected import expectation, expected_statistics
+from studies.common import DAYS, reference_model
 
 Solver = Callable[[], np.ndarray]
 

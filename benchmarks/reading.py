@@ -1,6 +1,5 @@
 """Reading and summarising 1,000,000 barcodes × 60 samples, against 100,000. Needs Linux or macOS."""
 
-import json
 import multiprocessing
 import resource
 import sys
@@ -11,11 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.timing import Row, limited, require, within
 from hemabayes.data.inspection import inspect_data
 from hemabayes.data.reading import read_counts
 
-MAX_RATIO = 12
-MAX_GIGABYTES = 4
 SAMPLES = [(cell_type, month) for cell_type in ("Gr", "Mono", "T", "B", "NK") for month in range(1, 13)]
 _BLOCK = 10_000
 
@@ -54,23 +52,11 @@ def run(barcodes: int) -> tuple[float, float]:
         expected = write_experiment(Path(folder), barcodes)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             seconds, gigabytes, found = pool.submit(read_and_summarise, Path(folder)).result()
-    if found != expected:
-        raise RuntimeError(f"Read {found} counts where {expected} were written.")
+    require(found == expected, "the sum of the counts")
     return seconds, gigabytes
 
 
-def measure() -> dict:
+def measure() -> list[Row]:
     (small, _), (large, gigabytes) = run(100_000), run(1_000_000)
-    return {
-        "seconds_100k": round(small, 2),
-        "seconds_1m": round(large, 2),
-        "ratio": round(large / small, 2),
-        "peak_gigabytes": round(gigabytes, 2),
-        "passed": large / small <= MAX_RATIO and gigabytes < MAX_GIGABYTES,
-    }
-
-
-if __name__ == "__main__":
-    result = measure()
-    print(json.dumps(result, indent=2))
-    sys.exit(not result["passed"])
+    work = "Reading and summarising 1,000,000 barcodes × 60 samples"
+    return [within(work, "100,000 barcodes", large, small, most=12), limited(work, gigabytes, 4, "GB")]

@@ -9,13 +9,11 @@ import numpy as np
 
 from benchmarks.timing import (
     BARCODES,
-    DAYS,
     SAMPLE_SIZE,
     Row,
     alone,
     best_seconds,
     faster,
-    reference_model,
     require,
     within,
 )
@@ -24,6 +22,7 @@ from hemabayes.process.moments import moments
 from hemabayes.process.sampling import draw_blood
 from hemabayes.process.simulation import mature_cells, simulate
 from hemabayes.process.variates import RARE, WORK_MARGIN, WORK_ROWS, add_binomials, new_stream
+from studies.common import DAYS, reference_model
 
 _LINEAGES = "Lineage simulation"
 

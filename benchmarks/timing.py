@@ -1,27 +1,20 @@
 """What the benchmarks share: a row of the table, the clock, and the study design."""
 
-import json
 import math
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from hemabayes.model.loading import load_model
-from hemabayes.model.model import Model
-
 BARCODES = 20_000
 SAMPLE_SIZE = 10_000
-DAYS = 30 * np.array([1, 2, 3, 4.5, 6.5, 9.5, 12, 14, 18, 21, 24])
 
-_REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "moments.json"
 _BATCH_SECONDS = 0.02
 
 
 class Row(NamedTuple):
-    """One measurement, in seconds. `ratio` is oriented as `target` is; None marks what does not apply."""
+    """One measurement. `ratio` is oriented as `target` is; None marks what does not apply."""
 
     work: str
     peer: str
@@ -30,6 +23,7 @@ class Row(NamedTuple):
     ratio: float | None
     target: str
     met: bool | None
+    unit: str = "s"
 
 
 def faster(work: str, peer: str, ours: float, theirs: float, least: float) -> Row:
@@ -47,6 +41,17 @@ def within(work: str, peer: str, ours: float, theirs: float, most: float) -> Row
 def alone(work: str, ours: float, peer: str = "") -> Row:
     """A row with no target, or whose peer is not installed."""
     return Row(work, peer, ours, None, None, "", None)
+
+
+def limited(work: str, ours: float, most: float, unit: str = "s") -> Row:
+    """A row whose target is a figure of its own."""
+    return Row(work, "", ours, None, None, f"at most {most:g} {unit}", ours <= most, unit)
+
+
+def wall_seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def cpu_seconds(work: Callable[[], object], calls: int = 1) -> float:
@@ -73,9 +78,3 @@ def require(agreed: object, what: str) -> None:
     """Stop unless both sides gave the same answer, without which their times mean nothing."""
     if not np.all(np.asarray(agreed)):
         raise RuntimeError(f"The two sides of a benchmark disagree on {what}.")
-
-
-def reference_model(name: str) -> Model:
-    """A model of the reference cases, such as simulation-c."""
-    models = {case["model"]["name"]: case["model"] for case in json.loads(_REFERENCE.read_text())}
-    return load_model(models[name])

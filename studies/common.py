@@ -8,13 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import hemabayes as hb
+from hemabayes.demo import DAYS as DAYS
 from hemabayes.running import map_tasks, worker_count
 
-DAYS = 30 * np.array([1, 2, 3, 4.5, 6.5, 9.5, 12, 14, 18, 21, 24])
 PAPER_TREES = ("multipotent", "myeloid-lymphoid", "innate-adaptive", "myeloid-adaptive-nk", "myeloid-t-bnk")
 
 SHORT_CHAINS: dict[str, Any] = {"chains": 2, "draws": 1000, "tune": 400, "max_thinning": 1, "starts": 12}
