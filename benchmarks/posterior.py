@@ -75,9 +75,9 @@ def measure() -> list[Row]:
     rough = Likelihood.rough(fittable(hb.simulate(model, DAYS, seed=1)), model, None, True)
     likelihood, minima = rough.piloted(20, rng)
     mode = find_modes(likelihood.problem, minima)[0]
-    run_chains(likelihood, mode, 1, rng, False, cores=1, tune=10, draws=10)
+    run_chains(likelihood, [mode], rng, 1, False, tune=10, draws=10)
     began = time.perf_counter()
-    ours = run_chains(likelihood, mode, 1, rng, False, cores=1, **_SETTINGS)[0]
+    ours = run_chains(likelihood, [mode], rng, 1, False, **_SETTINGS)[0]
     cost, costs = (time.perf_counter() - began) / sizes(ours).min(), []
     for whitened in (False, True):
         theirs, seconds = by_pymc(likelihood.problem, mode, whitened)

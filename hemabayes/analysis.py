@@ -9,6 +9,7 @@ import xarray as xr
 
 from hemabayes.data.export import write_csv
 from hemabayes.files import PathLike, check_free, writing
+from hemabayes.inference.abc.outcome import PARTICLES_PER_TREE
 from hemabayes.inference.abc.selection import select_tree
 from hemabayes.inference.candidates import candidate_models
 from hemabayes.inference.comparison import compare_trees
@@ -63,7 +64,7 @@ def analyze(
         (folder / "abc.db").unlink()
     shared: dict[str, Any] = {"workers": workers, "progress": progress}
     announce(f"Choosing among {len(candidates)} trees by ABC", progress)
-    effort: dict[str, Any] = {"population": max(100 if quick else 500, 8 * len(candidates))}
+    effort: dict[str, Any] = {"population": max(100 if quick else 500, PARTICLES_PER_TREE * len(candidates))}
     effort |= {"barcodes": 500, "generations": 4} if quick else {}
     selection = select_tree(
         data, candidates, seed=seed, database=folder / "abc.db", scheduler=scheduler, **effort, **shared

@@ -9,6 +9,7 @@ import numba
 import numba.extending
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.ccallback import CFunc
 
 LANES = 4
 """Rows of derivatives are padded to a multiple of this, the width of one vector instruction."""
@@ -17,6 +18,8 @@ LANES = 4
 intrinsic: Any = numba.extending.intrinsic
 
 _sources: dict[str, set[str]] = {}
+# Compiled code holds only a callback's address, so the object that owns it is kept here.
+_callbacks: list[Any] = []
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -54,7 +57,23 @@ def _compiled(function: Callable[..., Any], liberties: set[str], **special: Any)
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
-    # numba watches only a kernel's own file, and would serve stale code after an edit to one it calls.
+    _watch_callees(compiled, function)
+    return compiled
+
+
+def callback(function: Callable[..., None], *arguments: Any) -> Any:
+    """`function` compiled now, or taken from disk, as a C function of these numba types."""
+    compiled = CFunc(function, (arguments, types.void), {}, {"error_model": "numpy"})
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+        _watch_callees(compiled, function)
+    compiled.compile()
+    _callbacks.append(compiled)
+    return compiled.ctypes
+
+
+def _watch_callees(compiled: Any, function: Callable[..., Any]) -> None:
+    """numba watches only a kernel's own file, and would serve stale code after an edit to one it calls."""
     files = _sources.setdefault(function.__module__, {__file__, function.__code__.co_filename})
     for value in list(function.__globals__.values()):
         if numba.extending.is_jitted(value):
@@ -62,7 +81,6 @@ def _compiled(function: Callable[..., Any], liberties: set[str], **special: Any)
     with suppress(AttributeError, OSError):
         stamps = tuple((stat.st_mtime, stat.st_size) for stat in map(os.stat, sorted(files)))
         compiled._cache._cache_file._source_stamp = stamps
-    return compiled
 
 
 def pack(dtype: type, *tables: Any) -> np.ndarray:

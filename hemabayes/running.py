@@ -3,12 +3,14 @@
 import os
 import secrets
 import sys
+import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from hemabayes.errors import InputError, whole_number
@@ -77,6 +79,29 @@ def progress_bar(
     )
 
 
+def map_threads(
+    function: Callable[[Item], Any],
+    items: Sequence[Item],
+    threads: int,
+    description: str,
+    unit: str,
+    progress: bool,
+    stop: threading.Event | None = None,
+) -> list[Any]:
+    """`function` of each item, for work that releases the GIL. `stop` is set when the call ends for any reason."""
+    with progress_bar(len(items), description, unit, show=progress) as bar, threadpool_limits(1):
+        pool, results = ThreadPoolExecutor(threads), []
+        try:
+            for result in pool.map(function, items):
+                results.append(result)
+                bar.update()
+        finally:
+            if stop is not None:
+                stop.set()
+            pool.shutdown(cancel_futures=True)
+    return results
+
+
 def _run_batch(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     return [function(item) for item in items]
 
@@ -90,8 +115,6 @@ def map_tasks(
     progress: bool = True,
 ) -> list[Result]:
     """`function` of each item, in order. With `workers=None`, processes are used once they prove worth it."""
-    from threadpoolctl import threadpool_limits
-
     count, results, began = worker_count(workers), list[Result](), time.perf_counter()
     with progress_bar(len(items), description, "tasks", show=progress) as bar, threadpool_limits(1):
         while len(results) < len(items) and (count == 1 or workers is None):

@@ -19,7 +19,7 @@ from studies.common import (
 
 # Each part's share of the data sets, and the share of those that the true tree must win.
 PARTS = {"five": (1.0, 0.96), "all": (0.4, 0.9), "shared": (0.24, 1.0)}
-POPULATION = 500
+POPULATION = 520
 
 
 def random_truth(tree: hb.Model, rng: np.random.Generator) -> hb.Model:

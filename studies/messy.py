@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 import hemabayes as hb
+from hemabayes.statistics.design import informative_statistics
 from studies.common import (
     DAYS,
     SHORT_CHAINS,
@@ -16,25 +17,25 @@ from studies.common import (
     verdict,
 )
 
-PARTS = ("gmm", "weighted", "posterior", "filtered", "filter-ignored")
+PARTS = ("gmm", "weighted", "posterior", "totals", "filtered", "filter-ignored")
 _MIN_READS = 500
 
 
-def messy_experiment(model: hb.Model, seed: int) -> xr.Dataset:
-    """Reads at depths from 1e5 to 1e6, a fifth of samples lost, and nothing known but the counts."""
+def messy_experiment(model: hb.Model, seed: int, totals: bool) -> xr.Dataset:
+    """Reads at depths from 1e5 to 1e6, a fifth of samples lost, and nothing known but the counts and `totals`."""
     rng, shape = np.random.default_rng([seed, 1]), (len(model.cell_types), len(DAYS))
-    counts = hb.simulate(model, DAYS, read_depth=10 ** rng.uniform(5, 6, shape), seed=seed)["counts"]
+    whole = hb.simulate(model, DAYS, read_depth=10 ** rng.uniform(5, 6, shape), seed=seed)
     taken = rng.permutation(np.arange(counts[0].size) % 5 > 0).reshape(shape)
-    counts = counts * taken
+    counts, known = whole["counts"] * taken, {"total": whole["total"]} if totals else {}
     return xr.Dataset(
-        {"counts": counts[counts.values.any(axis=(1, 2))], "sampled": (("cell_type", "time"), taken)}
+        {"counts": counts[counts.values.any(axis=(1, 2))], "sampled": (("cell_type", "time"), taken), **known}
     )
 
 
 def one(case: tuple[str, int]) -> pd.DataFrame:
     part, seed = case
     model = reference_model("simulation-c")
-    data, options = messy_experiment(model, seed), {"seed": seed, "workers": 1}
+    data, options = messy_experiment(model, seed, part == "totals"), {"seed": seed, "workers": 1}
     if part == "posterior":
         posterior = hb.sample_posterior(data, model, **SHORT_CHAINS, predictive=0, **options)
         return against_truth(hb.bayes.summary(posterior), model, part=part)
@@ -42,7 +43,12 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
         data = hb.filter_reads(data, _MIN_READS)
         data = data if part == "filtered" else data.drop_vars("depth").drop_attrs()
     fit = hb.fit_gmm(
-        data, model, restarts=20, weighting="identity" if part == "gmm" else "efficient", **options
+        data,
+        model,
+        statistics=informative_statistics(data),
+        restarts=20,
+        weighting="identity" if part == "gmm" else "efficient",
+        **options,
     )
     return against_truth(fit.intervals(), model, part=part)
 

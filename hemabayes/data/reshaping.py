@@ -38,6 +38,11 @@ def lump(data: xr.Dataset, groups: Mapping[str, Sequence[str]]) -> xr.Dataset:
     """
     data = check_dataset(data)
     members = _members(data, groups)
+    if "min_reads" in data.attrs and len(members) < data.sizes["cell_type"]:
+        warn(
+            "These data were filtered before lumping, so fits correct for the filter only roughly. It moved "
+            f"correlations by up to {data.attrs.get('filter_effect', np.nan):.2g}. Lump first, and then filter."
+        )
     lumped = xr.concat(
         [_merged(data.sel(cell_type=parts), name) for name, parts in members.items()],
         "cell_type",

@@ -28,7 +28,8 @@ def unscaled_labels(model: Model, design: Design) -> list[str]:
     """The rates in `free_scales`, and the derived quantities that depend on them."""
     members = [k for group in free_scales(model, design) for k in group]
     probes = np.ones((2, len(model.parameters)))
-    probes[1, members] = np.arange(len(members)) + np.pi
+    # Powers of a transcendental number leave no ratio as it was by coincidence.
+    probes[1, members] = (np.pi / 2) ** np.arange(1, len(members) + 1)
     moved = [label for label, (before, after) in derived_quantities(model, probes).items() if before != after]
     return [*(model.labels[k] for k in sorted(members)), *moved]
 

@@ -21,9 +21,6 @@ from hemabayes.statistics.replicates import Replicator
 
 BARCODES = 80_000
 
-PILOT_ROUNDS = (BARCODES // 5, BARCODES)
-"""The barcodes simulated at a first rough estimate, and then at the better one that it leads to."""
-
 # The covariance is a linearisation, which understates the directions in which it is nearly singular.
 _RIDGE = 0.0005
 _BLOCK = 2000
@@ -35,10 +32,12 @@ class Noise:
     """The covariance of observed less expected statistics, on Fisher's scale.
 
     `retained` is the factor by which the read filter changes each overlap, or None without a filter.
+    `settled` is false if the estimate that it led to is far from the one at which it was simulated.
     """
 
     covariance: np.ndarray
     retained: np.ndarray | None
+    settled: bool = True
 
 
 def simulate_noise(
@@ -60,7 +59,7 @@ def simulate_noise(
     whole, passed, drawn = np.zeros(count + len(pairs)), np.zeros(count + len(pairs)), []
     for weight, cells in strata:
         sampled, counts = _thinned(stream, cells, sizes / totals, design.reads / sizes)
-        kept = counts.max(axis=0) >= design.min_reads
+        kept = design.passing(counts, sizes)
         shares, blood = counts / depth[:, None], cells / totals[:, None]
         # A sample's own overlap holds 1 / its size and 1 / its depth. Those vary here, but not in the experiment.
         # In the paper's formula the expectation also moves with the observed total.

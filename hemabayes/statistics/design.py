@@ -45,6 +45,7 @@ class Design:
     kept_share: np.ndarray
     concentration: np.ndarray
     rows: int
+    seen_rows: int
     marked_cells: int | None
     min_reads: int
     statistics: tuple[str, ...]
@@ -63,6 +64,14 @@ class Design:
     def renormalisation(self) -> np.ndarray | None:
         """How much each overlap grows when shares are taken of only the reads that passed the filter."""
         return 1 / self.kept_share[self.pairs].prod(axis=1) if self.min_reads else None
+
+    def passing(self, counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Which barcodes of simulated counts, by sample and barcode, would pass the read filter.
+
+        Without a read depth the simulation counts cells, of which there are `sizes`, where the file may not.
+        """
+        least = self.min_reads * np.where(np.isfinite(self.reads), 1.0, sizes / self.depth)
+        return (counts >= least[:, None] * (1 - 1e-12)).any(axis=0)
 
     def nuisances(self) -> list[Nuisance]:
         """The number of marked cells, then each cell type's sample size for samples that state none."""
@@ -152,6 +161,10 @@ def fittable(data: xr.Dataset) -> xr.Dataset:
             data = check_dataset(
                 data.assign(counts=data["counts"].where(~data["sampled"].copy(data=useless), 0))
             )
+    if "min_reads" in data.attrs:
+        # A barcode may have passed the filter in a sample that has since been left out.
+        passed = data["counts"].values.max(axis=(1, 2)) >= data.attrs["min_reads"]
+        data = data if passed.all() else check_dataset(data.isel(barcode=passed))
     check_fittable(data)
     if data.attrs.get("marked_cells", np.inf) < data.sizes["barcode"]:
         raise DataError(
@@ -193,6 +206,7 @@ def design_of(data: xr.Dataset, statistics: Statistics) -> Design:
         kept_share=sums[sampled] / depth if "min_reads" in data.attrs else depth**0,
         concentration=np.asarray(squares)[sampled] / sums[sampled] ** 2,
         rows=data.sizes["barcode"],
+        seen_rows=int(counts.any(axis=(1, 2)).sum()),
         marked_cells=data.attrs.get("marked_cells"),
         min_reads=int(data.attrs.get("min_reads", 0)),
         statistics=statistics,

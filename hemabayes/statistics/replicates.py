@@ -71,8 +71,13 @@ class Replicator:
         if np.isfinite(design.reads).all():
             draw_reads(stream, drawn, _scaled(design.reads, fraction))
         counts = drawn[0]
-        if design.min_reads or design.rows != design.marked_cells:
-            counts = counts[:, counts.max(axis=0) >= max(design.min_reads, 1)]
+        if design.min_reads:
+            counts = counts[:, design.passing(counts, sizes)]
+        elif design.rows != design.marked_cells:
+            # Correlations depend on the share of rows that are all zero, so it is made the same as the data's.
+            counts = counts[:, counts.any(axis=0)]
+            if empty := round(counts.shape[1] * (design.rows / design.seen_rows - 1)):
+                counts = np.pad(counts, ((0, 0), (0, empty)))
         return counts, totals[0] / fraction, fraction
 
 

@@ -110,7 +110,7 @@ def test_without_totals_production_is_not_identified_and_sample_sizes_are_estima
     assert {"production[P1>Gr]", "fate_probability[P1>Gr]"} <= set(fit.not_identified)
     assert np.isnan(table.loc["production[P2>T]", "estimate"])
     assert table.loc["sample_size[Gr]", "estimate"] == pytest.approx(5000, rel=0.15)
-    assert table.loc["marked_cells", "estimate"] == pytest.approx(20_000, rel=0.15)
+    assert abs(table.loc["marked_cells", "estimate"] - 20_000) < 3 * table.loc["marked_cells", "standard_error"]
 
 
 def test_a_combination_that_the_data_cannot_split_is_named():
@@ -161,3 +161,18 @@ def test_a_result_cannot_be_changed_through_what_it_returns():
 def test_bad_options_are_refused_by_name(options, message):
     with pytest.raises(hb.InputError, match=message):
         hb.fit_gmm(experiment(), MODEL, **options)
+
+
+def test_every_fate_that_depends_on_unknown_production_is_marked_even_without_errors():
+    fit = hb.fit_gmm(counts_alone(experiment()), TREES[0], **QUICK)
+    assert {f"fate_probability[P1>{name}]" for name in MODEL.cell_types} <= set(fit.not_identified)
+
+
+def test_a_rate_that_no_statistic_depends_on_is_marked_even_without_errors():
+    fit = hb.fit_gmm(
+        hb.subset(experiment(), cell_types=["Gr", "Mono"]),
+        only_free(MODEL, "death[P1]", "death[P2]"),
+        **QUICK,
+    )
+    assert "death[P2]" in fit.not_identified
+    assert "death[P1]" not in fit.not_identified

@@ -147,11 +147,13 @@ def test_the_pymc_model_can_be_extended_and_sampled():
     pm, _ = samplers()
     with hb.bayes.build_model(experiment(), SMALL, seed=1, statistics="correlations") as graph:
         rate = graph["death"][list(graph.coords["death_label"]).index("Gr")]
-        pm.Normal("labelling study", rate, 0.002, observed=0.25)
+        pm.Normal("labelling study", rate, 0.01, observed=0.26)
         result = pm.sample(300, tune=300, chains=1, random_seed=1, progressbar=False)
     draws = result.posterior["death"].sel(death_label="Gr")
-    assert draws.mean().item() == pytest.approx(0.25, abs=0.001)
-    assert draws.std().item() == pytest.approx(0.002, rel=0.3)
+    plain = hb.sample_posterior(experiment(), SMALL, **QUICK).posterior["death"].sel(death_label="Gr")
+    weights = np.exp(-0.5 * ((plain - 0.26) / 0.01) ** 2)
+    assert draws.mean().item() == pytest.approx(plain.weighted(weights).mean().item(), abs=0.003)
+    assert draws.std().item() == pytest.approx(plain.weighted(weights).std().item(), rel=0.25)
 
 
 def test_the_evidence_finds_the_true_tree():

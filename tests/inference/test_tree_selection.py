@@ -83,3 +83,16 @@ def test_three_opinions_stand_side_by_side():
 def test_bad_options_are_refused_by_name(options, message):
     with pytest.raises(hb.InputError, match=message):
         hb.select_tree(experiment(), **options)
+
+
+def test_a_tree_with_little_prior_weight_is_still_found():
+    options = {"seed": 1, "population": 60, "barcodes": 300, "generations": 5, "workers": 1}
+    assert hb.select_tree(experiment(), TREES[1:3], prior_weights=[1e-3, 1], **options).best == "Gr+Mono|T"
+
+
+def test_a_model_with_no_free_parameter_can_compete():
+    models = [MODEL.with_fixed(MODEL.values), TREES[0]]
+    choice = hb.select_tree(
+        experiment(), models, seed=1, population=30, barcodes=300, generations=3, workers=1
+    )
+    assert choice.best == "two"

@@ -11,7 +11,7 @@ from hemabayes.statistics.covariance import simulate_noise
 from hemabayes.statistics.design import STATISTICS, design_of, fittable
 from hemabayes.statistics.expected import expectation
 from hemabayes.statistics.observed import observed_statistics
-from hemabayes.statistics.replicates import Replicator
+from hemabayes.statistics.replicates import Replicator, replicate_statistics
 
 MARKED, SIZE = 6000, 1500
 
@@ -54,7 +54,9 @@ def misses_in_errors(prepare, statistics, sets=40, **options):
         design = design_of(data, statistics)
         if not seed:
             noise = simulate_noise(MODEL, design, true_values(), np.random.default_rng(0))
-        expected = expectation(MODEL, design, fisher=True, retained=noise.retained)(true_values())
+            kept = noise.retained / design.renormalisation if design.min_reads else None
+        retained = kept * design.renormalisation if design.min_reads else None
+        expected = expectation(MODEL, design, fisher=True, retained=retained)(true_values())
         misses.append(observed_statistics(design, data, fisher=True) - expected)
     return np.array(misses), noise.covariance
 
@@ -66,8 +68,17 @@ def misses_in_errors(prepare, statistics, sets=40, **options):
         (with_gap, "correlations", {}),
         (counts_alone, STATISTICS[:3], {"read_depth": 4000}),
         (lambda data: hb.filter_reads(data, 3), "correlations", {}),
+        (lambda data: hb.subset(hb.filter_reads(data, 3), days=DAYS[:3]), "correlations", {}),
+        (lambda data: hb.filter_reads(data.assign(counts=data["counts"] * 7.5), 22), "correlations", {}),
     ],
-    ids=["everything known", "a gap", "reads alone", "filtered"],
+    ids=[
+        "everything known",
+        "a gap",
+        "reads alone",
+        "filtered",
+        "filtered, then a subset",
+        "filtered abundances",
+    ],
 )
 def test_statistics_scatter_about_their_expectation_as_their_covariance_says(prepare, statistics, options):
     misses, covariance = misses_in_errors(prepare, statistics, **options)
@@ -109,13 +120,14 @@ def test_the_likelihood_gradient_matches_differences(prepare):
 
 
 def test_replicates_pass_through_the_gaps_depths_and_filter_of_the_data():
-    data = hb.simulate(MODEL, DAYS, barcodes=MARKED, sample_size=SIZE, read_depth=30_000, seed=1)
-    data = fittable(hb.filter_reads(with_gap(data), 60))
-    replicator = Replicator(MODEL, design_of(data, "correlations"))
-    counts, _, fraction = replicator.counts(new_stream(np.random.default_rng(2)), true_values(), MARKED)
-    assert (len(counts), fraction, counts.max(axis=0).min()) == (17, 1, 60)
-    assert counts.shape[1] == pytest.approx(data.sizes["barcode"], rel=0.08)
-    assert counts.sum() == pytest.approx(data["counts"].sum().item(), rel=0.05)
+    stream, ratios = new_stream(np.random.default_rng(100)), []
+    for seed in range(12):
+        data = hb.simulate(MODEL, DAYS, barcodes=MARKED, sample_size=SIZE, read_depth=30_000, seed=seed)
+        data = fittable(hb.filter_reads(with_gap(data), 60))
+        counts, _, fraction = Replicator(MODEL, design_of(data, "correlations")).counts(stream, true_values(), MARKED)
+        assert (len(counts), fraction, counts.max(axis=0).min()) == (17, 1, 60)
+        ratios.append([counts.shape[1] / data.sizes["barcode"], counts.sum() / data["counts"].sum().item()])
+    assert_allclose(np.mean(ratios, axis=0), 1, atol=0.05)
 
 
 @pytest.mark.parametrize(
@@ -124,3 +136,12 @@ def test_replicates_pass_through_the_gaps_depths_and_filter_of_the_data():
 def test_statistics_that_cannot_be_had_are_refused(statistics, message):
     with pytest.raises(hb.InputError, match=message):
         hb.fit_gmm(counts_alone(experiment()), MODEL, statistics=statistics)
+
+
+def test_replicates_hold_as_many_empty_rows_as_a_subset_of_the_data():
+    whole = hb.simulate(MODEL, DAYS, barcodes=MARKED, sample_size=SIZE, seed=1)
+    data = fittable(hb.subset(counts_alone(whole), cell_types=["Gr", "Mono"], days=DAYS[:2]))
+    design = design_of(data.assign_attrs(count_kind="cells"), "correlations")
+    drawn = Replicator(MODEL, design).counts(new_stream(np.random.default_rng(2)), true_values(), MARKED)
+    assert design.seen_rows < 0.7 * design.rows
+    assert_allclose(replicate_statistics(design, drawn), observed_statistics(design, data), atol=0.05)

@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,11 @@ class Generation:
     weights: np.ndarray
     distances: np.ndarray
     statistics: np.ndarray
+
+    def under(self, prior: np.ndarray) -> "Generation":
+        """As it would be had the trees, which were given equal weights, had these."""
+        weights = self.weights * prior[self.trees]
+        return replace(self, weights=weights / weights.sum())
 
     def probabilities(self, count: int) -> np.ndarray:
         return np.bincount(self.trees, self.weights, count)

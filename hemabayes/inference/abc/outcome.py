@@ -12,15 +12,24 @@ from hemabayes.inference.results import statistics_arrays
 from hemabayes.statistics.design import Design
 from hemabayes.statistics.observed import natural_scale
 
+PARTICLES_PER_TREE = 10
+"""With fewer in the first generation, a tree can die out before it has been tried."""
+
 _FEW_PARTICLES = 50
 
 
 def read_outcome(
-    history: RunHistory, simulators: Sequence[TreeSimulator], observed: np.ndarray, stopped: str
+    history: RunHistory,
+    simulators: Sequence[TreeSimulator],
+    prior: np.ndarray,
+    observed: np.ndarray,
+    stopped: str,
 ) -> tuple[xr.Dataset, list[str]]:
     """The arrays of a `TreeSelection`, and its caveats."""
     steps, design = history.get_all_populations().query("t >= 0"), simulators[0].design
-    generations = [history.generation(t, statistics=t == len(steps) - 1) for t in range(len(steps))]
+    generations = [
+        history.generation(t, statistics=t == len(steps) - 1).under(prior) for t in range(len(steps))
+    ]
     last, course = generations[-1], np.array([one.probabilities(len(simulators)) for one in generations])
     labels = list(dict.fromkeys(label for simulator in simulators for label in simulator.coordinates.labels))
     values = np.full((len(last.trees), len(labels)), np.nan)
@@ -33,6 +42,7 @@ def read_outcome(
             coordinates.parameter_rows(scores)
         )
     columns = {
+        "prior": ("model", prior),
         "course": (("generation", "model"), course),
         "threshold": ("generation", steps["epsilon"].replace(ANY_FINITE, np.inf).to_numpy()),
         "simulations": ("generation", steps["samples"].to_numpy()),
@@ -54,7 +64,9 @@ def read_outcome(
     )
     fit = statistics_arrays(design, *(natural_scale(design, rows, fisher=False) for rows in (observed, band)))
     caveats = _distance_caveats(design, observed, last.statistics[best], simulators[course[-1].argmax()].name)
-    return xr.Dataset(columns, coords).merge(fit), caveats + _effort_caveats(last, len(steps), stopped)
+    return xr.Dataset(columns, coords).merge(fit), caveats + _effort_caveats(
+        last, len(steps), np.count_nonzero(prior), stopped
+    )
 
 
 def _distance_caveats(design: Design, observed: np.ndarray, accepted: np.ndarray, name: str) -> list[str]:
@@ -72,8 +84,13 @@ def _distance_caveats(design: Design, observed: np.ndarray, accepted: np.ndarray
     ]
 
 
-def _effort_caveats(last: Generation, generations: int, stopped: str) -> list[str]:
+def _effort_caveats(last: Generation, generations: int, trees: int, stopped: str) -> list[str]:
     caveats = []
+    if len(last.weights) < PARTICLES_PER_TREE * trees:
+        caveats.append(
+            f"With {len(last.weights):,} particles for {trees} trees, the true tree may have been lost by chance. "
+            f"Raise population to {PARTICLES_PER_TREE * trees:,}."
+        )
     if stopped in ("time", "simulations"):
         caveats.append(
             f"The budget of {stopped} ran out after {generations} whole generation(s), so the probabilities are nearer "

@@ -29,7 +29,8 @@ def as_parameter(scores: np.ndarray) -> Any:
 
 
 def as_scores(parameter: Mapping[str, float]) -> np.ndarray:
-    return np.fromiter(parameter.values(), float, len(parameter))
+    # For a model with no free parameter, pyabc passes an empty Series.
+    return np.fromiter(parameter.values() if len(parameter) else (), float, len(parameter))
 
 
 def _normal_density(scores: np.ndarray) -> float:

@@ -24,11 +24,13 @@ class TreeSelection(Result):
 
     @property
     def errors(self) -> pd.Series:
-        """Monte Carlo standard errors. None is below the weight of one effective particle."""
-        weights, chances = self._arrays["weight"].values, self.probabilities
-        misses = (self._arrays["tree"].values[:, None] == np.arange(len(chances))) - chances.to_numpy()
+        """Monte Carlo standard errors. None is below what one more effective particle would give the tree."""
+        weights, trees, prior = (self._arrays[name].values for name in ("weight", "tree", "prior"))
+        chances, sampled = self.probabilities, weights / prior[trees]
+        misses = (trees[:, None] == np.arange(len(chances))) - chances.to_numpy()
+        one = prior * (sampled @ sampled) / sampled.sum()
         return pd.Series(
-            np.maximum(np.sqrt(weights**2 @ misses**2), weights @ weights), chances.index, name="error"
+            np.maximum(np.sqrt(weights**2 @ misses**2), one / (1 + one)), chances.index, name="error"
         )
 
     @property

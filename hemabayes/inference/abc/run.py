@@ -21,12 +21,16 @@ _GIVE_UP = 4
 def assemble(
     simulators: Sequence[TreeSimulator], weights: np.ndarray, population: int, sampler: OrderedSampler
 ) -> Any:
+    """Every tree with any weight gets an equal one, so that an unlikely tree is tried as often as the rest.
+
+    The real `weights` are applied to the outcome.
+    """
     return pyabc.ABCSMC(
         list(simulators),
         [ScorePrior(simulator.coordinates.size) for simulator in simulators],
         RootMeanSquare(simulators[0].design),
         population_size=population,
-        model_prior=TreeChoice(weights),
+        model_prior=TreeChoice((weights > 0) / np.count_nonzero(weights)),
         transitions=[ShrunkGaussian() for _ in simulators],
         eps=Thresholds(),
         sampler=sampler,

@@ -17,7 +17,7 @@ from hemabayes.errors import InputError, LimitError, probability, whole_number
 from hemabayes.files import PathLike
 from hemabayes.inference.abc.database import RunHistory, check_resumable, create_run, stored_identity
 from hemabayes.inference.abc.matching import TreeSimulator
-from hemabayes.inference.abc.outcome import read_outcome
+from hemabayes.inference.abc.outcome import PARTICLES_PER_TREE, read_outcome
 from hemabayes.inference.abc.result import TreeSelection
 from hemabayes.inference.abc.run import assemble, run_generations
 from hemabayes.inference.abc.samplers import OrderedSampler, cluster_sampler
@@ -38,7 +38,7 @@ def select_tree(
     prior_weights: Mapping[str, float] | Iterable[float] | None = None,
     statistics: Statistics = "correlations",
     barcodes: int = 1000,
-    population: int = 1000,
+    population: int | None = None,
     generations: int = 8,
     min_acceptance: float = 0.1,
     stop_when_settled: bool = True,
@@ -56,7 +56,7 @@ def select_tree(
         prior_weights: Relative weights of the models, in order or by name. By default they are equal.
         statistics: As in `fit_gmm`.
         barcodes: The most barcodes in one simulation. Fewer than the experiment had makes the answer less sharp.
-        population: Accepted particles in each generation.
+        population: Accepted particles in each generation; by default 1,000, or ten for each model if that is more.
         generations: The most generations, counting those already in `database`.
         min_acceptance: Stop after a generation that accepted a smaller share of its simulations.
         stop_when_settled: Stop once one tree is left, from the fourth generation. Going on sharpens only its rates.
@@ -72,7 +72,7 @@ def select_tree(
         time.monotonic() + (max_seconds or math.inf),
         whole_number("generations", generations),
     )
-    barcodes, population = whole_number("barcodes", barcodes, 10), whole_number("population", population, 10)
+    barcodes = whole_number("barcodes", barcodes, 10)
     budget = math.inf if max_simulations is None else whole_number("max_simulations", max_simulations)
     min_acceptance, workers, usable = (
         probability("min_acceptance", min_acceptance),
@@ -81,6 +81,8 @@ def select_tree(
     )
     design = design_of(usable, statistics)
     candidates, observed = candidate_models(models, design, priors), observed_statistics(design, usable)
+    usual = max(1000, PARTICLES_PER_TREE * len(candidates))
+    population = whole_number("population", usual if population is None else population, 10)
     weights, simulators = (
         model_weights(prior_weights, candidates),
         [TreeSimulator(model, design, barcodes) for model in candidates],
@@ -124,7 +126,7 @@ def select_tree(
         stopped = run_generations(engine, generations, min_acceptance, stop_when_settled, budget, deadline)
         if not engine.history.n_populations:
             raise LimitError(_nothing_finished(stopped, population))
-        arrays, caveats = read_outcome(engine.history, simulators, observed, stopped)
+        arrays, caveats = read_outcome(engine.history, simulators, weights, observed, stopped)
     options |= {
         "generations": generations,
         "min_acceptance": min_acceptance,
@@ -136,7 +138,7 @@ def select_tree(
     attrs = provenance(
         TreeSelection.kind, data, candidates, seed, options, caveats, stopped=stopped, nuisances=nuisances
     )
-    return TreeSelection(arrays.assign(prior=("model", weights)).assign_attrs(attrs))
+    return TreeSelection(arrays.assign_attrs(attrs))
 
 
 def _nothing_finished(stopped: str, population: int) -> str:

@@ -7,11 +7,12 @@ from scipy import optimize, stats
 
 from hemabayes.inference.identification import free_scales
 from hemabayes.inference.objective import Objective, objective
+from hemabayes.inference.pilot import settle
 from hemabayes.inference.results import MISFIT_LEVEL
 from hemabayes.inference.search import Minima, search
 from hemabayes.model.coordinates import Coordinates, search_coordinates
 from hemabayes.model.model import Model
-from hemabayes.statistics.covariance import PILOT_ROUNDS, Noise, simulate_noise, whitening
+from hemabayes.statistics.covariance import Noise, simulate_noise, whitening
 from hemabayes.statistics.design import Design
 from hemabayes.statistics.expected import expectation
 from hemabayes.statistics.observed import on_fisher_scale
@@ -98,21 +99,36 @@ class Estimator:
             whitener / np.sqrt(1 + discrepancy**2 * spreads)[:, None],
         )
 
-    def refined(
-        self, observed: np.ndarray, minima: Minima, weighted: bool, rng: np.random.Generator
+    def weighted(
+        self, observed: np.ndarray, minima: Minima, rng: np.random.Generator
     ) -> tuple["Estimator", Minima, Noise]:
-        """Simulate at the best point, correct for the read filter and reweight, then fit again; twice."""
+        """The efficient estimator, its minima, and the noise whose covariance and filter correction it uses."""
         estimator, candidates = self, minima.distinct(6)
-        for barcodes in PILOT_ROUNDS:
-            noise = simulate_noise(
-                self.model, self.design, self.coordinates.parameters(minima.best), rng, barcodes
-            )
-            estimator = replace(estimator, retained=noise.retained)
-            if weighted:
-                estimator = replace(estimator, whitener=estimator.test(observed, minima.best, noise).whitener)
-            starts = np.vstack([minima.best, self.inward(minima.best), candidates])
-            minima = search(estimator.problem(observed), starts, self.model.name)
+
+        def simulate(point: np.ndarray, barcodes: int) -> Noise:
+            return simulate_noise(self.model, self.design, self.coordinates.parameters(point), rng, barcodes)
+
+        def refit(noise: Noise, minima: Minima) -> tuple[Objective, Minima]:
+            nonlocal estimator
+            estimator = replace(self, retained=noise.retained)
+            estimator = replace(estimator, whitener=estimator.test(observed, minima.best, noise).whitener)
+            return estimator.problem(observed), estimator.restarted(observed, minima.best, candidates)
+
+        noise, minima = settle(minima, simulate, refit)
         return estimator, minima, noise
+
+    def restarted(self, observed: np.ndarray, best: np.ndarray, others: np.ndarray) -> Minima:
+        """Search again from the ends of a related search."""
+        return search(self.problem(observed), np.vstack([best, self.inward(best), others]), self.model.name)
+
+    def corrected(
+        self, observed: np.ndarray, minima: Minima, pilot: Minima, noise: Noise
+    ) -> tuple["Estimator", Minima]:
+        """This estimator and its `minima` after the correction for a read filter that `weighted` found, if any."""
+        if noise.retained is None:
+            return self, minima
+        estimator = replace(self, retained=noise.retained)
+        return estimator, estimator.restarted(observed, pilot.best, minima.distinct(6))
 
     def inward(self, point: np.ndarray) -> np.ndarray:
         """The nearest point that the priors find plausible. At a bound the loss is flat, and a search would stay."""

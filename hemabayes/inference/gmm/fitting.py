@@ -8,16 +8,17 @@ import xarray as xr
 
 from hemabayes.data.phrases import listing
 from hemabayes.errors import InputError, LimitError, suggest, whole_number
-from hemabayes.inference.derived import derived_quantities
 from hemabayes.inference.gmm.bootstrap import bootstrap_estimates
+from hemabayes.inference.gmm.estimates import estimate_arrays
 from hemabayes.inference.gmm.estimator import Estimator, FitTest
 from hemabayes.inference.gmm.result import GMMFit
-from hemabayes.inference.gmm.uncertainty import error_factors, in_words, quantities, relative_errors
-from hemabayes.inference.identification import design_caveats, growth_caveats, unscaled_labels
-from hemabayes.inference.results import UNDETERMINED, provenance, statistics_arrays
+from hemabayes.inference.gmm.uncertainty import quantities
+from hemabayes.inference.identification import design_caveats, growth_caveats
+from hemabayes.inference.pilot import UNSETTLED
+from hemabayes.inference.results import provenance, statistics_arrays
 from hemabayes.model.loading import ModelLike, load_model
 from hemabayes.running import checked_seed, generator
-from hemabayes.statistics.covariance import Noise, simulate_noise
+from hemabayes.statistics.covariance import Noise
 from hemabayes.statistics.design import Statistics, design_of, fittable
 from hemabayes.statistics.observed import by_sample, natural_scale, observed_statistics, on_fisher_scale
 
@@ -51,7 +52,7 @@ def fit_gmm(
         nonnegative_growth: Keep stem cells' self-renewal at least as high as their losses.
         restarts: Blind starts, drawn from the priors.
         bootstrap: Replicates that resample barcodes and reads. With any, intervals are their percentiles.
-        standard_errors: False skips them, the test of fit and the check of identifiability.
+        standard_errors: False skips them and the test of fit. Only what has no effect at all is then marked as not identified.
         workers: Processes; by default all cores, once the work proves long. Results do not depend on it.
     """
     if weighting not in WEIGHTINGS:
@@ -67,19 +68,25 @@ def fit_gmm(
         Estimator.create(model, design, nonnegative_growth),
         observed_statistics(design, usable),
     )
-    caveats, noise = design_caveats(model, design, usable), None
+    caveats, noise, test, pilot = design_caveats(model, design, usable), None, None, None
     minima = blind = estimator.blind_search(observed, restarts, generator(seed, 0), workers, progress)
-    if weighting == "efficient" or design.min_reads:
-        estimator, minima, noise = estimator.refined(
-            observed, blind, weighting == "efficient", generator(seed, 1)
-        )
+    needs_noise = weighting == "efficient" or design.min_reads
+    try:
+        # Even for the paper's estimator, noise is simulated at the efficient estimate, which strays far less.
+        if needs_noise or standard_errors:
+            efficient, pilot, noise = estimator.weighted(observed, blind, generator(seed, 1))
+            test = efficient.test(observed, pilot.best, noise) if standard_errors else None
+            estimator, minima = (
+                (efficient, pilot)
+                if weighting == "efficient"
+                else estimator.corrected(observed, blind, pilot, noise)
+            )
+            caveats += [] if noise.settled else [UNSETTLED]
+    except LimitError as error:
+        if needs_noise:
+            raise
+        caveats.append(f"There are no standard errors and no test of fit. {error}")
     values = estimator.coordinates.parameters(minima.best)
-    if standard_errors and noise is None:
-        try:
-            noise = simulate_noise(model, design, values, generator(seed, 1))
-        except LimitError as error:
-            caveats.append(f"There are no standard errors and no test of fit. {error}")
-    test = estimator.test(observed, minima.best, noise) if noise and standard_errors else None
     on_bound = [
         name
         for name, position in zip(
@@ -87,7 +94,9 @@ def fit_gmm(
         )
         if abs(position) > 0.995
     ]
-    arrays, undetermined = _estimates(estimator, observed, minima.best, test, on_bound)
+    arrays, undetermined = estimate_arrays(
+        estimator, observed, minima.best, (pilot or minima).best, test, on_bound
+    )
     arrays = arrays.merge(_statistics(estimator, observed, minima.best, noise)).assign(
         restart_loss=("restart", blind.losses)
     )
@@ -115,40 +124,6 @@ def fit_gmm(
     }
     attrs = provenance(GMMFit.kind, data, [model], seed, options, caveats, **details)
     return GMMFit(arrays.sel(quantity=arrays["role"] != "known").assign_attrs(attrs))
-
-
-def _estimates(
-    estimator: Estimator, observed: np.ndarray, point: np.ndarray, test: FitTest | None, on_bound: list[str]
-) -> tuple[xr.Dataset, list[str]]:
-    """Every quantity with its error and status, and sentences on those that are not determined."""
-    model, coordinates = estimator.model, estimator.coordinates
-    values = coordinates.parameters(point)
-    derived = list(derived_quantities(model, values))
-    labels, estimates = np.array([*coordinates.labels, *derived], object), quantities(model, values)
-    nuisances = np.where(coordinates.varies[len(model.parameters) :], "nuisance", "known")
-    roles = np.array(
-        [*["parameter"] * len(model.parameters), *nuisances, *["derived"] * len(derived)], object
-    )
-    varies = quantities(model, coordinates.parameters(point + 0.1)) != estimates
-    unscaled, weak, sentences = np.isin(labels, unscaled_labels(model, estimator.design)), False, []
-    errors = np.where(varies, np.nan, 0.0)
-    if test is not None:
-        factors = error_factors(estimator, observed, point, test)
-        errors = np.linalg.norm(factors, axis=1)
-        weak = relative_errors(labels.tolist(), estimates, errors) > 1
-        if (named := weak & ~unscaled & (roles != "derived")).any():
-            sentences = in_words(labels[named].tolist(), factors[named])
-    conditions = [unscaled | weak, np.isin(labels, on_bound), varies]
-    status = np.select(conditions, [UNDETERMINED, "on a bound", "estimated"], "fixed").astype(object)
-    columns = {
-        "estimate": estimates,
-        "standard_error": np.where(unscaled, np.inf, errors),
-        "status": status,
-        "role": roles,
-    }
-    return xr.Dataset(
-        {name: ("quantity", column) for name, column in columns.items()}, {"quantity": labels}
-    ), sentences
 
 
 def _statistics(

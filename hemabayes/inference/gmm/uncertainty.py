@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hemabayes.data.phrases import listing
 from hemabayes.inference.derived import derived_quantities, is_share
-from hemabayes.inference.gmm.estimator import Estimator, FitTest
+from hemabayes.inference.gmm.estimator import Estimator
 from hemabayes.inference.identification import free_scales
 from hemabayes.model.model import Model
 from hemabayes.model.transform import to_parameters
@@ -23,8 +23,10 @@ def quantities(model: Model, values: np.ndarray) -> np.ndarray:
     )
 
 
-def error_factors(estimator: Estimator, observed: np.ndarray, point: np.ndarray, test: FitTest) -> np.ndarray:
-    """A matrix F with a row for each of `quantities`, such that F Fᵀ is their covariance."""
+def error_factors(
+    estimator: Estimator, observed: np.ndarray, point: np.ndarray, whitener: np.ndarray
+) -> np.ndarray:
+    """A matrix F with a row for each of `quantities`, such that F Fᵀ is their covariance, given a `FitTest`'s whitener."""
     model, design = estimator.model, estimator.design
     misses, jacobian = estimator.linearised(observed, point)
     weights = estimator.whitener
@@ -35,7 +37,7 @@ def error_factors(estimator: Estimator, observed: np.ndarray, point: np.ndarray,
     norms = np.maximum(np.linalg.norm(weighted, axis=0), 1e-100)
     left, singular, right = np.linalg.svd(weighted / norms)
     rank = int((singular > 1e-7).sum())
-    errors = np.linalg.solve(test.whitener.T, weights.T).T
+    errors = np.linalg.solve(whitener.T, weights.T).T
     moves = np.hstack([(right[:rank].T / singular[:rank]) @ left[:, :rank].T @ errors, 1e4 * right[rank:].T])
     values, seeds = to_parameters(point, estimator.coordinates.packed, True)
     factors = (seeds[:, : len(point)] / norms) @ moves

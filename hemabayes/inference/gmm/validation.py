@@ -59,7 +59,9 @@ class _Scorer:
         rng = generator(self.seed, 1)
         full = estimator.blind_search(self.observed, self.restarts, rng)
         if estimator.design.min_reads:
-            estimator, full, _ = estimator.refined(self.observed, full, False, rng)
+            estimator, full = estimator.corrected(
+                self.observed, full, *estimator.weighted(self.observed, full, rng)[1:]
+            )
         losses = [full.losses[0]]
         for training, held_out in self.splits:
             fit = search(estimator.problem(training), full.distinct(4), estimator.model.name)

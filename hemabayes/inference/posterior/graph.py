@@ -1,19 +1,20 @@
 """The PyMC models: a compact one that is compiled once and sampled by nutpie, and a labelled one for users."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from hemabayes.inference.compat import low_rank_option, samplers, to_groups
 from hemabayes.inference.labelled import by_variable
 from hemabayes.inference.posterior.likelihood import Likelihood, Mode
-from hemabayes.inference.posterior.ops import likelihood_op, parameters_op
+from hemabayes.inference.posterior.ops import density_op, density_tables, parameters_op
 from hemabayes.model.loading import ModelLike, load_model
-from hemabayes.running import checked_seed, generator, progress_bar
+from hemabayes.running import checked_seed, generator, map_threads
 from hemabayes.statistics.design import Statistics, fittable
 
 pm, nutpie = samplers()
@@ -47,7 +48,8 @@ def build_model(
             if dim:
                 graph.add_coord(dim, places)
             pm.Deterministic(name, values[np.array(columns)] if dim else values[columns[0]], dims=dim or None)
-        pm.Potential("statistics", likelihood_op(scores, problem.index, problem.numbers)[0])
+        tables = density_tables(problem, 0 * minima.best, np.eye(coordinates.size), prior=False)
+        pm.Potential("statistics", density_op(scores, tables)[0])
     return graph
 
 
@@ -55,36 +57,40 @@ def build_model(
 def _compiled(size: int) -> Any:
     """Everything but the number of coordinates is data, so one compilation serves many fits."""
     with pm.Model() as graph:
-        centre, spread = pm.Data("centre", np.zeros(size)), pm.Data("spread", np.eye(size))
-        # pm.Data would narrow integers to 32 bits.
-        index, numbers = pm.Data("index", np.zeros(1)).astype("int64"), pm.Data("numbers", np.zeros(1))
-        scores = centre + spread @ pm.Flat("whitened", shape=size)
-        pm.Potential("prior", -0.5 * (scores**2).sum())
-        pm.Potential("statistics", likelihood_op(scores, index, numbers)[0])
+        pm.Potential(
+            "posterior", density_op(pm.Flat("whitened", shape=size), pm.Data("tables", np.zeros(1)))[0]
+        )
     return nutpie.compile_pymc_model(graph)
 
 
 def run_chains(
-    likelihood: Likelihood, mode: Mode, chains: int, rng: np.random.Generator, progress: bool, **options: Any
+    likelihood: Likelihood,
+    modes: Sequence[Mode],
+    rng: np.random.Generator,
+    cores: int,
+    progress: bool,
+    **options: Any,
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """Scores by chain and draw, and the sampler's statistics, for chains that start around `mode`."""
-    problem = likelihood.problem
-    tables = {"centre": mode.point, "spread": mode.spread, "index": problem.index, "numbers": problem.numbers}
-    with progress_bar(None, "Sampling the posterior", "seconds", show=progress) as bar, threadpool_limits(1):
+    """Scores by chain and draw, and the sampler's statistics, for one chain that starts around each of `modes`."""
+    problem, compiled, stop = likelihood.problem, _compiled(likelihood.coordinates.size), threading.Event()
+    seeds = rng.integers(2**62, size=len(modes))
+
+    def chain(number: int) -> tuple[np.ndarray, xr.Dataset] | None:
+        mode = modes[number]
         running = nutpie.sample(
-            _compiled(len(mode.point)).with_data(**tables), chains=chains, seed=int(rng.integers(2**62)),
+            compiled.with_data(tables=density_tables(problem, mode.point, mode.spread, prior=True)),
+            chains=1, cores=1, seed=int(seeds[number]),
             save_warmup=False, progress_bar=False, blocking=False, **low_rank_option(), **options,
         )  # fmt: skip
-        trace = None
-        try:
-            while trace is None:
-                try:
-                    trace = to_groups(running.wait(timeout=1))
-                except TimeoutError:
-                    bar.update()
-        except KeyboardInterrupt:
-            running.cancel()
-            raise
-    stats = trace["sample_stats"][list(_SAMPLER_STATS)].drop_attrs()
+        while not stop.is_set():
+            with suppress(TimeoutError):
+                trace = to_groups(running.wait(timeout=0.2))
+                scores = mode.point + trace["posterior"]["whitened"].values @ mode.spread.T
+                return scores, trace["sample_stats"][list(_SAMPLER_STATS)].drop_attrs()
+        running.cancel()
+        return None
+
+    runs = map_threads(chain, range(len(modes)), cores, "Sampling the posterior", "chains", progress, stop)
+    sampler = xr.concat([stats for _, stats in runs], "chain").assign_coords(chain=np.arange(len(modes)))
     names = {"depth": "tree_depth", "mean_tree_accept": "acceptance_rate", "logp": "lp"}
-    return mode.point + trace["posterior"]["whitened"].values @ mode.spread.T, stats.rename(names)
+    return np.concatenate([scores for scores, _ in runs]), sampler.rename(names)

@@ -12,11 +12,12 @@ import xarray as xr
 
 from hemabayes.inference.labelled import to_variables
 from hemabayes.inference.objective import Objective, objective
+from hemabayes.inference.pilot import settle
 from hemabayes.inference.search import Minima, search
 from hemabayes.model.coordinates import Coordinates, Nuisance, prior_coordinates
 from hemabayes.model.model import Model
 from hemabayes.model.priors import Prior
-from hemabayes.statistics.covariance import PILOT_ROUNDS, Noise, simulate_noise, whitening
+from hemabayes.statistics.covariance import Noise, simulate_noise, whitening
 from hemabayes.statistics.design import Design, Statistics, design_of, informative_statistics
 from hemabayes.statistics.expected import Expectation, expectation
 from hemabayes.statistics.observed import observed_statistics
@@ -81,14 +82,16 @@ class Likelihood:
 
     def piloted(self, starts: int, rng: np.random.Generator) -> tuple["Likelihood", Minima]:
         """Alternate between finding the posterior's peak and simulating the covariance there."""
-        likelihood, minima = self, self.minima(starts, rng)
-        for barcodes in PILOT_ROUNDS:
-            noise = simulate_noise(
-                self.model, self.design, self.coordinates.parameters(minima.best), rng, barcodes
-            )
+
+        def simulate(point: np.ndarray, barcodes: int) -> Noise:
+            return simulate_noise(self.model, self.design, self.coordinates.parameters(point), rng, barcodes)
+
+        def refit(noise: Noise, minima: Minima) -> tuple[Objective, Minima]:
             likelihood = replace(self, noise=noise)
-            minima = likelihood.minima(starts // 2, rng, minima.distinct(8))
-        return likelihood, minima
+            return likelihood.problem, likelihood.minima(starts // 2, rng, minima.distinct(8))
+
+        noise, minima = settle(self.minima(starts, rng), simulate, refit)
+        return replace(self, noise=noise), minima
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from scipy import stats
 from hemabayes.data.dataset import blocks
 from hemabayes.inference.posterior.likelihood import Likelihood
 from hemabayes.process.variates import new_stream
-from hemabayes.running import progress_bar
+from hemabayes.running import map_threads
 from hemabayes.statistics.design import STATISTICS, Design, available_statistics, design_of
 from hemabayes.statistics.observed import by_sample, natural_scale, observed_statistics
 from hemabayes.statistics.replicates import Replicator, replicate_statistics
@@ -40,20 +40,23 @@ class Checks:
             [np.array(STATISTICS)[self.design.table[:, 0]], np.repeat(CLONE_CHECKS, len(self.design.samples))]
         )
 
-    def simulate(self, values: np.ndarray, most: int, rng: np.random.Generator, progress: bool) -> np.ndarray:
+    def simulate(
+        self, values: np.ndarray, most: int, rng: np.random.Generator, threads: int, progress: bool
+    ) -> np.ndarray:
         """One experiment for each row of parameters along the last axis, with at most `most` barcodes."""
-        stream, rows = new_stream(rng), np.full((*values.shape[:-1], len(self.observed)), np.nan)
-        with progress_bar(rows[..., 0].size, "Predictive checks", "experiments", show=progress) as bar:
-            for place in np.ndindex(*values.shape[:-1]):
-                drawn = self.replicator.counts(stream, values[place], most)
-                if drawn is not None and drawn[0].size:
-                    seen, largest, depth = np.where(drawn[0].any(axis=1), _clone_sums(drawn[0]), np.nan)
-                    clones = np.log([seen / drawn[2], largest / depth]).ravel()
-                    rows[place] = np.concatenate(
-                        [replicate_statistics(self.design, drawn, fisher=True), clones]
-                    )
-                bar.update()
-        return rows
+
+        def replicate(task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+            drawn = self.replicator.counts(*task, most)
+            if drawn is None or not drawn[0].size:
+                return np.full(len(self.observed), np.nan)
+            seen, largest, depth = np.where(drawn[0].any(axis=1), _clone_sums(drawn[0]), np.nan)
+            clones = np.log([seen / drawn[2], largest / depth]).ravel()
+            return np.concatenate([replicate_statistics(self.design, drawn, fisher=True), clones])
+
+        tasks = [(new_stream(rng), row) for row in values.reshape(-1, values.shape[-1])]
+        # Each thread holds a whole experiment in memory.
+        rows = map_threads(replicate, tasks, min(threads, 4), "Predictive checks", "experiments", progress)
+        return np.reshape(rows, (*values.shape[:-1], -1))
 
     def group(self, rows: np.ndarray, **coords: np.ndarray) -> xr.Dataset:
         """An ArviZ group on natural scales, from rows whose leading axes are `coords`."""

@@ -11,9 +11,10 @@ from hemabayes.errors import ModelError, probability, whole_number
 from hemabayes.inference.compat import Inference, from_groups
 from hemabayes.inference.identification import design_caveats, growth_caveats, unscaled_labels
 from hemabayes.inference.labelled import to_labels
+from hemabayes.inference.pilot import UNSETTLED
 from hemabayes.inference.posterior import diagnostics
 from hemabayes.inference.posterior.graph import run_chains
-from hemabayes.inference.posterior.likelihood import Likelihood, Mode, find_modes, mode_shares
+from hemabayes.inference.posterior.likelihood import Likelihood, find_modes, mode_shares
 from hemabayes.inference.posterior.predictive import Checks, fitted_check
 from hemabayes.inference.results import provenance, statistics_arrays
 from hemabayes.model.loading import ModelLike, load_model
@@ -77,7 +78,9 @@ def sample_posterior(
         likelihood.coordinates,
     )
     settings = {"draws": draws, "tune": tune, "target_accept": target_accept, "max_thinning": max_thinning}
-    run = partial(_all_chains, likelihood, modes, chains, generator(seed, 1), progress, cores=cores)
+    # One chain starts in each lesser mode, and the rest in the largest.
+    homes = [modes[0]] * max(chains - len(modes), 0) + modes
+    run = partial(run_chains, likelihood, homes, generator(seed, 1), cores, progress)
     scores, sampler, thinning = _until_converged(run, likelihood, max_thinning, draws, tune, target_accept)
     rng = generator(seed, 2)
     values, prior = coordinates.parameter_rows(scores), coordinates.prior_draws(_PRIOR_DRAWS, rng)[None]
@@ -95,9 +98,9 @@ def sample_posterior(
     groups["observed_data"], p_values = checks.group(checks.observed), {"fitted": p_fitted}
     if predictive:
         kept = np.unique(np.linspace(0, draws - 1, -(-predictive // len(values))).astype(int))
-        replicates = checks.simulate(values[:, kept], _MOST_BARCODES, rng, progress)
+        replicates = checks.simulate(values[:, kept], _MOST_BARCODES, rng, cores, progress)
         groups["posterior_predictive"] = checks.group(replicates, chain=np.arange(len(values)), draw=kept)
-        before = checks.simulate(prior[:, :predictive], _PRIOR_BARCODES, rng, progress)
+        before = checks.simulate(prior[:, :predictive], _PRIOR_BARCODES, rng, cores, progress)
         groups["prior_predictive"] = checks.group(before, chain=np.arange(1), draw=np.arange(before.shape[1]))
         p_values |= checks.p_values(replicates)
     labelled, divergent = to_labels(groups["posterior"]), float(sampler["diverging"].mean())
@@ -105,6 +108,7 @@ def sample_posterior(
     caveats = [
         *design_caveats(model, design, usable),
         *growth_caveats(model, design, some),
+        *([] if likelihood.noise.settled else [UNSETTLED]),
         *diagnostics.sampling_caveats(diagnostics.convergence(labelled), divergent, mode_shares(modes)),
         *diagnostics.model_caveats(
             model.name, p_values, float(np.median(values[..., -1])) if discrepancy else None, status
@@ -149,21 +153,3 @@ def _until_converged(
         thinning = min(4 * thinning, most)
         if divergent >= diagnostics.MAX_DIVERGENT / 2:
             accept = 1 - (1 - accept) / 3
-
-
-def _all_chains(
-    likelihood: Likelihood,
-    modes: list[Mode],
-    chains: int,
-    rng: np.random.Generator,
-    progress: bool,
-    **options: Any,
-) -> tuple[np.ndarray, xr.Dataset]:
-    """One chain from each lesser mode, and the rest from the largest."""
-    allotted = [max(chains - len(modes) + 1, 1), *[1] * (len(modes) - 1)]
-    runs = [
-        run_chains(likelihood, mode, count, rng, progress, **options)
-        for mode, count in zip(modes, allotted, strict=True)
-    ]
-    sampler = xr.concat([stats for _, stats in runs], "chain").assign_coords(chain=np.arange(sum(allotted)))
-    return np.concatenate([scores for scores, _ in runs]), sampler
