@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 import hemabayes as hb
 from benchmarks.timing import Row, faster, limited, require, wall_seconds
 from hemabayes.inference.compat import arviz, gradient_method, samplers
+from hemabayes.inference.likelihood import Likelihood, Mode, find_modes
 from hemabayes.inference.objective import Objective, log_likelihood
 from hemabayes.inference.posterior.graph import run_chains
-from hemabayes.inference.posterior.likelihood import Likelihood, Mode, find_modes
 from hemabayes.statistics.design import fittable
 from studies.common import DAYS, reference_model
 

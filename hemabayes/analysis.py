@@ -100,8 +100,9 @@ def _write(analysis: Analysis, folder: Path, command: str, overwrite: bool) -> N
     results = (analysis.data, analysis.selection, analysis.comparison, analysis.fit, analysis.posterior)
     for name, result in zip(_RESULTS, results, strict=True):
         save(result, folder / name, overwrite)
-    for name, source in zip(_TABLES, (analysis.comparison, analysis.fit, analysis), strict=True):
-        write_csv(source.to_dataframe(), folder / name, overwrite)
+    tables = analysis.comparison.to_dataframe(), analysis.fit.to_dataframe(), analysis.to_dataframe()
+    for name, table in zip(_TABLES, tables, strict=True):
+        write_csv(table, folder / name, overwrite)
     texts = json.dumps(analysis.summary(), indent=1, allow_nan=False), render_report(analysis, command)
     for name, text in zip(_TEXTS, texts, strict=True):
         with writing(folder / name, overwrite) as partial:

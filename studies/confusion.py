@@ -19,7 +19,7 @@ from studies.common import (
 
 # Each part's share of the data sets, and the share of those that the true tree must win.
 PARTS = {"five": (1.0, 0.96), "all": (0.4, 0.9), "shared": (0.24, 1.0)}
-POPULATION = 520
+POPULATIONS = {"five": 200, "all": 520, "shared": 200}
 
 
 def random_truth(tree: hb.Model, rng: np.random.Generator) -> hb.Model:
@@ -48,7 +48,7 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
         ]
         truth = models[seed % len(models)]
     data, began = hb.simulate(truth, DAYS, seed=seed), time.perf_counter()
-    choice = hb.select_tree(data, models, seed=seed, population=POPULATION, progress=False)
+    choice = hb.select_tree(data, models, seed=seed, population=POPULATIONS[part], progress=False)
     line = {
         "truth": truth.name,
         "winner": choice.best,

@@ -25,7 +25,7 @@ def messy_experiment(model: hb.Model, seed: int, totals: bool) -> xr.Dataset:
     """Reads at depths from 1e5 to 1e6, a fifth of samples lost, and nothing known but the counts and `totals`."""
     rng, shape = np.random.default_rng([seed, 1]), (len(model.cell_types), len(DAYS))
     whole = hb.simulate(model, DAYS, read_depth=10 ** rng.uniform(5, 6, shape), seed=seed)
-    taken = rng.permutation(np.arange(counts[0].size) % 5 > 0).reshape(shape)
+    taken = rng.permutation(np.arange(np.prod(shape)) % 5 > 0).reshape(shape)
     counts, known = whole["counts"] * taken, {"total": whole["total"]} if totals else {}
     return xr.Dataset(
         {"counts": counts[counts.values.any(axis=(1, 2))], "sampled": (("cell_type", "time"), taken), **known}

@@ -20,8 +20,8 @@ TOLERANCE = 0.07
 
 
 def weak_experiment() -> xr.Dataset:
-    """Sixty barcodes, and two times with twenty cells in a sample."""
-    return hb.simulate(hb.all_trees(TYPES)[1], [60, 240], barcodes=60, sample_size=20, seed=1)
+    """Two hundred barcodes, and two times with ten cells in a sample."""
+    return hb.simulate(hb.all_trees(TYPES)[1], [60, 240], barcodes=200, sample_size=10, seed=1)
 
 
 def rejection_probabilities(

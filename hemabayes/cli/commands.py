@@ -104,7 +104,7 @@ def _data(args: Namespace, fittable: bool = True) -> xr.Dataset:
         paths = [check_free(path, args.overwrite).resolve() for path in (args.out, args.csv) if path]
         if len(set(paths)) < len(paths):
             raise hb.InputError(f"--out and --csv are both {args.out}. Give each its own file.")
-    # A filter can be corrected for only if it comes last.
+    # ABC's simulations filter the cell types that are fitted, so the data are filtered after lumping too.
     data = read_data(Namespace(**vars(args) | {"min_reads": None}))
     data = hb.lump(data, dict(args.lump)) if args.lump else data
     data = data if args.min_reads is None else hb.filter_reads(data, args.min_reads)

@@ -195,7 +195,7 @@ def _with_axes(data: xr.Dataset) -> xr.Dataset:
             )
     if not data.get_index("time").is_monotonic_increasing:
         data = data.sortby("time")
-    return data.transpose(*DIMS, ...)
+    return data.transpose("barcode", ..., *GRID)
 
 
 def _days(data: xr.Dataset) -> np.ndarray:

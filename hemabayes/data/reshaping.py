@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from hemabayes.data.cells import effective_size
 from hemabayes.data.correlation import correlation_shift
-from hemabayes.data.dataset import DIMS, GRID, check_dataset, depths, grid_values, sample_labels
+from hemabayes.data.dataset import DIMS, GRID, PER_SAMPLE, check_dataset, depths, grid_values, sample_labels
 from hemabayes.data.phrases import listing, times_label
+from hemabayes.data.removed import REMOVED_DIMS, with_removed
 from hemabayes.errors import DataError, suggest, warn, whole_number
 
 
@@ -38,11 +39,6 @@ def lump(data: xr.Dataset, groups: Mapping[str, Sequence[str]]) -> xr.Dataset:
     """
     data = check_dataset(data)
     members = _members(data, groups)
-    if "min_reads" in data.attrs and len(members) < data.sizes["cell_type"]:
-        warn(
-            "These data were filtered before lumping, so fits correct for the filter only roughly. It moved "
-            f"correlations by up to {data.attrs.get('filter_effect', np.nan):.2g}. Lump first, and then filter."
-        )
     lumped = xr.concat(
         [_merged(data.sel(cell_type=parts), name) for name, parts in members.items()],
         "cell_type",
@@ -55,8 +51,8 @@ def lump(data: xr.Dataset, groups: Mapping[str, Sequence[str]]) -> xr.Dataset:
 def filter_reads(data: xr.Dataset, min_reads: int) -> xr.Dataset:
     """Keep the barcodes that reach `min_reads` in at least one sample.
 
-    The result has `depth`, each sample's sum before filtering, and the attributes `min_reads` and
-    `filter_effect`, the largest change that the filter made to a same-time Pearson correlation.
+    The result has `depth`, each sample's sum before filtering; `removed`, by which fits correct for the filter;
+    and the attributes `min_reads` and `filter_effect`, the largest change that the filter made to a same-time Pearson correlation.
     """
     data = check_dataset(data)
     min_reads = whole_number("min_reads", min_reads, least=0)
@@ -76,7 +72,7 @@ def filter_reads(data: xr.Dataset, min_reads: int) -> xr.Dataset:
         # What an earlier filter removed is gone, so after two this is an upper bound.
         "filter_effect": effect + data.attrs.get("filter_effect", 0.0),
     }
-    kept = check_dataset(kept)
+    kept = check_dataset(with_removed(kept, data, keep))
     if emptied := sample_labels(data, data["sampled"].values & ~kept["sampled"].values):
         warn(f"The filter of {min_reads:,} reads leaves nothing in {listing(emptied)}, now unsampled.")
     return kept
@@ -127,7 +123,7 @@ def _members(data: xr.Dataset, groups: Mapping[str, Sequence[str]]) -> dict[str,
 
 def _merged(parts: xr.Dataset, name: str) -> xr.Dataset:
     """One cell type made of all those in `parts`."""
-    parts = parts[[key for key in ("counts", "sampled", "sample_size", "total", "depth") if key in parts]]
+    parts = parts[[key for key in ("counts", "sampled", "removed", *PER_SAMPLE) if key in parts]]
     parts = parts.reset_coords(drop=True)
     if parts.sizes["cell_type"] == 1:
         return parts.assign_coords(cell_type=[name])
@@ -149,7 +145,11 @@ def _merged(parts: xr.Dataset, name: str) -> xr.Dataset:
         "total": total.sum(axis=0),
         "depth": merged_depth * sampled,
     }
-    variables = {key: (GRID, values[None]) for key, values in per_sample.items() if key in parts}
+    variables: dict[str, tuple] = {
+        key: (GRID, values[None]) for key, values in per_sample.items() if key in parts
+    }
+    if "removed" in parts:
+        variables["removed"] = REMOVED_DIMS, np.einsum("bkt,kt->bt", parts["removed"].values, scale)[:, None]
     return xr.Dataset(
         {"counts": (DIMS, counts[:, None]), **variables},
         coords={"barcode": parts["barcode"], "cell_type": [name], "time": parts["time"]},

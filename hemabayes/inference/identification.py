@@ -5,6 +5,7 @@ import xarray as xr
 
 from hemabayes.data.floor import upstream_floor
 from hemabayes.data.phrases import listing
+from hemabayes.data.removed import uncorrected_filter
 from hemabayes.inference.derived import derived_quantities
 from hemabayes.model.model import Model
 from hemabayes.statistics.design import Design
@@ -35,7 +36,7 @@ def unscaled_labels(model: Model, design: Design) -> list[str]:
 
 
 def design_caveats(model: Model, design: Design, data: xr.Dataset) -> list[str]:
-    caveats = [text] if (text := upstream_floor(data)) else []
+    caveats = [text for text in (upstream_floor(data), uncorrected_filter(data)) if text]
     if types := [str(model.parameters[group[0]].target) for group in free_scales(model, design)]:
         unused = np.isfinite(design.total).any() and "totals" not in design.statistics
         remedy = "Add 'totals' to the statistics" if unused else "Give blood totals"

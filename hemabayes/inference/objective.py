@@ -59,7 +59,7 @@ def objective(
     With `spreads` from `whitening`, it is minus twice the log posterior in normal scores, whose last
     parameter is the discrepancy.
     """
-    matrices = [] if whitener is None else whitener.T, [] if spreads is None else spreads
+    matrices = np.empty(0) if whitener is None else whitener.T, np.empty(0) if spreads is None else spreads
     return Objective(expected.index, pack(float, expected.numbers, coordinates.packed, observed, *matrices))
 
 

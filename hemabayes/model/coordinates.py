@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from hemabayes.errors import ModelError, warn
 from hemabayes.jit import pack
@@ -71,6 +71,15 @@ class Coordinates:
         )
         middle, half = self.box.mean(axis=1), np.ptp(self.box, axis=1) / 2
         return half * np.arcsin(np.clip((inner - middle) / half, -0.98, 0.98))
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        """The point whose parameters are closest to `values`, in their logarithms."""
+
+        def misses(point: np.ndarray) -> np.ndarray:
+            return np.log((self.parameters(point) + 1e-100) / (values + 1e-100))[self.varies]
+
+        start = self.from_scores(np.zeros((1, self.size)))[0] if self.size else np.empty(0)
+        return optimize.least_squares(misses, start, max_nfev=100).x if self.size else start
 
     def box_position(self, point: np.ndarray) -> np.ndarray:
         """Where a GMM point lies in its box, from -1 to 1 along each coordinate."""

@@ -163,12 +163,20 @@ class Model:
         return f"{heading}<pre>{html.escape(self.outline())}</pre>{table}"
 
 
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
 def prior_entry(label: str, prior: Any) -> Any:
     """The model-file entry for a prior given in Python."""
     if isinstance(prior, Mapping):
         return {"prior": prior} if "distribution" in prior else prior
     if isinstance(prior, tuple | list | np.ndarray):
-        in_time = len(prior) > 0 and all(isinstance(end, str) for end in prior)
+        in_time = len(prior) > 0 and all(isinstance(end, str) and not _is_number(end) for end in prior)
         return {"half_life_range" if in_time else "range": prior}
     raise ModelError(
         f"priors, {label}: {prior!r} is not a prior. Give a range (low, high), a range of half-lives "

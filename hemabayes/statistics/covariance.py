@@ -5,7 +5,6 @@ clones would both miss its expectation and claim to be precise.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -27,26 +26,16 @@ _BLOCK = 2000
 _MOST_GROWTH = 1e8
 
 
-@dataclass(frozen=True, eq=False)
-class Noise:
+def simulate_covariance(
+    model: Model, design: Design, values: np.ndarray, rng: np.random.Generator, barcodes: int = BARCODES
+) -> np.ndarray:
     """The covariance of observed less expected statistics, on Fisher's scale.
 
-    `retained` is the factor by which the read filter changes each overlap, or None without a filter.
-    `settled` is false if the estimate that it led to is far from the one at which it was simulated.
+    Each statistic is linearised in one barcode's counts, and the covariance is taken over simulated barcodes.
     """
-
-    covariance: np.ndarray
-    retained: np.ndarray | None
-    settled: bool = True
-
-
-def simulate_noise(
-    model: Model, design: Design, values: np.ndarray, rng: np.random.Generator, barcodes: int = BARCODES
-) -> Noise:
-    """Linearise each statistic in one barcode's counts, and take the covariance over simulated barcodes."""
     stream, (marked, sizes) = new_stream(rng), design.experiment(model, values)
     strata = list(_strata(Replicator(model, design), stream, values, barcodes))
-    totals = marked * sum(weight * cells.sum(axis=1, dtype=float) for weight, cells in strata)
+    totals = marked * np.sum([weight * cells.sum(axis=1, dtype=float) for weight, cells in strata], axis=0)
     if not (totals > 0).all():
         raise LimitError(
             f"At its pilot estimate, {model.name} leaves a sampled cell type without cells, so sampling error "
@@ -55,43 +44,29 @@ def simulate_noise(
     sizes = np.minimum(sizes, totals)
     depth = np.where(np.isfinite(design.reads), design.reads, sizes)
     count, pairs = len(sizes), design.pairs
-    # Sums over the experiment: shares, overlaps, and both again for the barcodes that pass the filter.
-    whole, passed, drawn = np.zeros(count + len(pairs)), np.zeros(count + len(pairs)), []
+    overlaps, drawn = np.zeros(len(pairs)), []
     for weight, cells in strata:
         sampled, counts = _thinned(stream, cells, sizes / totals, design.reads / sizes)
-        kept = design.passing(counts, sizes)
         shares, blood = counts / depth[:, None], cells / totals[:, None]
         # A sample's own overlap holds 1 / its size and 1 / its depth. Those vary here, but not in the experiment.
         # In the paper's formula the expectation also moves with the observed total.
         own = (sampled / sizes[:, None] - design.noise_from_total[:, None] * blood) / sizes[:, None]
-        drawn.append((weight, blood, shares, own + shares / design.reads[:, None], kept))
-        sums = marked * weight * product_sums(shares, pairs)
-        whole += sums
-        passed += sums if kept.all() else marked * weight * product_sums(shares * kept, pairs)
-    # Where the filter ran before the file was written, the share of reads that it kept was not observed.
-    share = (
-        design.kept_share
-        if (design.kept_share < 1).any()
-        else np.maximum(passed[:count] / whole[:count], 1e-9)
-    )
-    boost = 1 / share[pairs].prod(axis=1)
-    overlaps = boost * passed[count:]
+        drawn.append((weight, blood, shares, own + shares / design.reads[:, None]))
+        overlaps += marked * weight * design.retained * product_sums(shares, pairs)[count:]
     slopes = from_overlaps(
-        design.table, overlaps, totals, marked, float(design.rows), design.concentration, True
+        design.table, overlaps, totals, design.centre, float(design.rows), design.concentration, True
     )[1]
     second, first = np.zeros((len(slopes), len(slopes))), np.zeros(len(slopes))
     for weight, *block in drawn:
-        influence = _influence(design.table, pairs, slopes, overlaps, boost, *block)
+        influence = _influence(design.table, pairs, slopes, overlaps, design.retained, *block)
         second += weight * (influence @ influence.T)
         first += weight * influence.sum(axis=1)
     covariance = marked * (second - np.outer(first, first))
-    covariance += np.diag(_RIDGE * np.diag(covariance) + 1e-4 / marked)
     if not np.isfinite(covariance).all():
         raise LimitError(
             f"At its pilot estimate, {model.name} leaves a simulated sample empty. Try another model."
         )
-    kept_products = np.divide(passed[count:], whole[count:], out=np.ones(len(pairs)), where=whole[count:] > 0)
-    return Noise(covariance, boost * kept_products if design.min_reads else None)
+    return covariance + np.diag(_RIDGE * np.diag(covariance) + 1e-4 / marked)
 
 
 def _strata(
@@ -145,20 +120,19 @@ def _influence(
     pairs: np.ndarray,
     slopes: np.ndarray,
     overlaps: np.ndarray,
-    boost: np.ndarray,
+    retained: np.ndarray,
     blood: np.ndarray,
     shares: np.ndarray,
     own: np.ndarray,
-    kept: np.ndarray,
 ) -> np.ndarray:
     """What each barcode adds to each statistic, given its shares of the blood and of the samples."""
-    barcodes = len(kept)
+    barcodes = blood.shape[1]
     by_pair, out = np.empty((len(pairs), barcodes)), np.empty((len(table), barcodes))
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
-        shift = boost[pair] if a == b else 0.0
+        shift = retained[pair] if a == b else 0.0
         for k in range(barcodes):
-            product = boost[pair] * kept[k] * shares[a, k] * shares[b, k]
+            product = retained[pair] * shares[a, k] * shares[b, k]
             by_pair[pair, k] = product - overlaps[pair] * (shares[a, k] + shares[b, k]) + shift * own[a, k]
     for row in range(len(table)):
         a, b, pair = table[row, 1], table[row, 2], table[row, 3]

@@ -10,6 +10,8 @@ import xarray as xr
 
 from hemabayes.data.dataset import blocks, check_dataset, check_fittable, depths, grid_values, sample_labels
 from hemabayes.data.phrases import listing
+from hemabayes.data.removed import kept_fractions
+from hemabayes.data.reshaping import filter_reads
 from hemabayes.errors import DataError, InputError, ModelError, suggest, warn
 from hemabayes.model.coordinates import Nuisance
 from hemabayes.model.model import Model
@@ -21,7 +23,7 @@ CORRELATION, ACROSS_TIMES, SIMPSON, TOTAL = range(4)
 Statistics = str | Iterable[str]
 
 # Marked cells that were never seen, as a multiple of those that were; and marked cells in one sample.
-_UNSEEN = Prior.between(0.02, 5.0), (1e-3, 30.0)
+_UNSEEN = 0.02, 5.0
 _SAMPLE_SIZE = Prior.between(100.0, 1e6), (5.0, 1e8)
 
 
@@ -31,7 +33,8 @@ class Design:
 
     The arrays `sample_size` to `concentration` (Simpson's index) have one entry for each sample, NaN where
     unknown. `reads` is the depth where counts are reads, and infinite otherwise. A row of `table` is a kind of statistic,
-    its two samples, and their row in `pairs`, which lists each sample with itself first.
+    its two samples, and their row in `pairs`, which lists each sample with itself first. `retained` is the
+    factor by which the read filter was seen to change each pair's overlap.
     """
 
     cell_types: tuple[str, ...]
@@ -42,15 +45,16 @@ class Design:
     total: np.ndarray
     reads: np.ndarray
     depth: np.ndarray
-    kept_share: np.ndarray
     concentration: np.ndarray
     rows: int
     seen_rows: int
+    removed_rows: int
     marked_cells: int | None
     min_reads: int
     statistics: tuple[str, ...]
     pairs: np.ndarray
     table: np.ndarray
+    retained: np.ndarray
 
     @cached_property
     def noise_from_total(self) -> np.ndarray:
@@ -61,9 +65,13 @@ class Design:
         return np.isfinite(self.total * self.sample_size) & ("totals" not in self.statistics)
 
     @property
-    def renormalisation(self) -> np.ndarray | None:
-        """How much each overlap grows when shares are taken of only the reads that passed the filter."""
-        return 1 / self.kept_share[self.pairs].prod(axis=1) if self.min_reads else None
+    def centre(self) -> float:
+        """The mean share about which a model's correlations are taken: of every marked cell, or else zero.
+
+        An estimated number of cells must not be used. The statistics' errors would then depend on it, and a
+        covariance simulated at one estimate would hold it there, with false precision.
+        """
+        return 1 / self.marked_cells if self.marked_cells else 0.0
 
     def passing(self, counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Which barcodes of simulated counts, by sample and barcode, would pass the read filter.
@@ -75,8 +83,11 @@ class Design:
 
     def nuisances(self) -> list[Nuisance]:
         """The number of marked cells, then each cell type's sample size for samples that state none."""
+        # Barcodes that a filter removed may be real or artefacts, so they widen the prior and are no floor.
+        lost = self.removed_rows / self.rows
+        unseen = Prior.between(_UNSEEN[0] + lost / 5, _UNSEEN[1] * (1 + lost)), (1e-3, 30 * (1 + lost))
         marked = Nuisance("marked_cells", self.marked_cells or np.nan)
-        found = [marked if self.marked_cells else Nuisance(marked.label, np.nan, *_UNSEEN, floor=self.rows)]
+        found = [marked if self.marked_cells else Nuisance(marked.label, np.nan, *unseen, floor=self.rows)]
         for k, name in enumerate(self.cell_types):
             unknown = np.isnan(self.sample_size[self.samples[:, 0] == k]).any()
             label = f"sample_size[{name}]"
@@ -130,7 +141,7 @@ def chosen_statistics(statistics: Statistics) -> tuple[str, ...]:
         if isinstance(statistics, str) or not isinstance(statistics, Iterable)
         else list(statistics)
     )
-    for name in names or [None]:
+    for name in names or [""]:
         if name not in STATISTICS:
             raise InputError(f"statistics has {name!r}, which is unknown. {suggest(name, STATISTICS)}")
     return tuple(name for name in STATISTICS if name in names)
@@ -161,10 +172,9 @@ def fittable(data: xr.Dataset) -> xr.Dataset:
             data = check_dataset(
                 data.assign(counts=data["counts"].where(~data["sampled"].copy(data=useless), 0))
             )
-    if "min_reads" in data.attrs:
-        # A barcode may have passed the filter in a sample that has since been left out.
-        passed = data["counts"].values.max(axis=(1, 2)) >= data.attrs["min_reads"]
-        data = data if passed.all() else check_dataset(data.isel(barcode=passed))
+    if "min_reads" in data.attrs and data["counts"].values.max(axis=(1, 2)).min() < data.attrs["min_reads"]:
+        # Some barcodes passed the filter only in samples that have since been left out.
+        data = filter_reads(data, data.attrs["min_reads"])
     check_fittable(data)
     if data.attrs.get("marked_cells", np.inf) < data.sizes["barcode"]:
         raise DataError(
@@ -185,6 +195,7 @@ def design_of(data: xr.Dataset, statistics: Statistics) -> Design:
         counts.sum(axis=0, dtype=float),
         sum(np.square(run, dtype=float).sum(axis=0) for run in blocks(counts)),
     )
+    kept_share = sums[sampled] / depth if "min_reads" in data.attrs else np.ones(len(depth))
     pairs, table = _tables(samples, np.isfinite(total), statistics)
     for code, name in enumerate(STATISTICS):
         if name in statistics and code not in table[:, 0]:
@@ -203,15 +214,16 @@ def design_of(data: xr.Dataset, statistics: Statistics) -> Design:
         total=total,
         reads=depth if kind == "reads" else np.full(len(depth), np.inf),
         depth=depth,
-        kept_share=sums[sampled] / depth if "min_reads" in data.attrs else depth**0,
         concentration=np.asarray(squares)[sampled] / sums[sampled] ** 2,
         rows=data.sizes["barcode"],
         seen_rows=int(counts.any(axis=(1, 2)).sum()),
+        removed_rows=data.attrs.get("removed_barcodes", 0),
         marked_cells=data.attrs.get("marked_cells"),
         min_reads=int(data.attrs.get("min_reads", 0)),
         statistics=statistics,
         pairs=pairs,
         table=table,
+        retained=kept_fractions(data)[*pairs.T] / kept_share[pairs].prod(axis=1),
     )
 
 

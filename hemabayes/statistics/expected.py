@@ -29,17 +29,13 @@ class Expectation:
         return expected_statistics(self.index, self.numbers, values, np.zeros((len(values), 0)))[0]
 
 
-def expectation(
-    model: Model, design: Design, *, fisher: bool, retained: np.ndarray | None = None
-) -> Expectation:
-    """`retained` is the factor by which a read filter changes each pair's overlap."""
+def expectation(model: Model, design: Design, *, fisher: bool) -> Expectation:
     times = design.days / model.days_per_unit
     index, numbers = product_plan(
         event_table(model), len(model.hidden), design.samples_in(model), design.pairs, times
     )
     total = np.where(design.noise_from_total, design.total, 0.0)
     sizes = np.where(np.isnan(design.sample_size), 0.0, design.sample_size)
-    factors = np.ones(len(design.pairs)) if retained is None else retained
     return Expectation(
         pack(
             np.int64, index, design.pairs, design.table, design.samples[:, 0], [len(model.parameters), fisher]
@@ -48,8 +44,8 @@ def expectation(
             float,
             numbers,
             np.column_stack([sizes, total, 1 / design.reads]),
-            factors,
-            [design.rows],
+            design.retained,
+            [design.centre, design.rows],
             design.concentration,
         ),
     )
@@ -94,7 +90,13 @@ def expected_statistics(
             add_row(rows, k, -square / raw[b], raw_rows, b)
             add_row(rows, k, -(square + linear) / cells, seeds, marked)
     out, slopes = from_overlaps(
-        table, overlaps, totals, cells, vector(numbers, 3)[0], vector(numbers, 4), vector(index, 4)[1] > 0
+        table,
+        overlaps,
+        totals,
+        vector(numbers, 3)[0],
+        vector(numbers, 3)[1],
+        vector(numbers, 4),
+        vector(index, 4)[1] > 0,
     )
     out_rows = np.zeros((len(table), width))
     for k in range(len(table) if width else 0):
@@ -105,5 +107,4 @@ def expected_statistics(
             add_row(out_rows, k, slopes[k, 0], rows, table[k, 3])
             add_row(out_rows, k, slopes[k, 1], rows, table[k, 1])
             add_row(out_rows, k, slopes[k, 2], rows, table[k, 2])
-            add_row(out_rows, k, -slopes[k, 3] / cells**2, seeds, marked)
     return out, out_rows

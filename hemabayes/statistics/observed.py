@@ -48,22 +48,22 @@ def from_overlaps(
     table: np.ndarray,
     overlaps: np.ndarray,
     totals: np.ndarray,
-    marked: float,
+    centre: float,
     rows: float,
     seen: np.ndarray,
     fisher: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each statistic, and its slopes by its pair's overlap (or its total), each sample's own, and 1 / `marked`.
+    """Each statistic, and its slopes by its pair's overlap (or its total) and by each sample's own.
 
-    Simpson's index and totals are on a log scale. A correlation is taken over all `marked` barcodes, and
+    Simpson's index and totals are on a log scale. A correlation is taken over 1 / `centre` barcodes, and
     then converted to what it would be over `rows` of them, for samples whose own overlaps are `seen`.
     Converting with a model's own overlaps would let a wrong model fit by making those variances vanish.
     """
-    values, slopes, sides = np.empty(len(table)), np.zeros((len(table), 4)), np.empty((len(totals), 4))
-    centre, unseen = 1 / marked, 1 / rows - 1 / marked
+    values, slopes, sides = np.empty(len(table)), np.zeros((len(table), 3)), np.empty((len(totals), 3))
+    unseen = 1 / rows - centre
     for a in range(len(totals)):
         sides[a, 0], sides[a, 1] = 1 / math.sqrt(overlaps[a] - centre), 1 / math.sqrt(seen[a] - 1 / rows)
-        sides[a, 2], sides[a, 3] = math.sqrt(seen[a] - centre) * sides[a, 1], 0.5 / (seen[a] - centre)
+        sides[a, 2] = math.sqrt(seen[a] - centre) * sides[a, 1]
     for k in range(len(table)):
         kind, a, b = table[k, 0], table[k, 1], table[k, 2]
         if kind == TOTAL:
@@ -79,8 +79,6 @@ def from_overlaps(
             slopes[k, 0] = slope * scale
             slopes[k, 1] = -0.5 * slope * stretched * sides[a, 0] ** 2
             slopes[k, 2] = -0.5 * slope * stretched * sides[b, 0] ** 2
-            direct = slope * (shift - stretched * (sides[a, 3] + sides[b, 3]))
-            slopes[k, 3] = direct - slopes[k, 0] - slopes[k, 1] - slopes[k, 2]
     return values, slopes
 
 
@@ -89,7 +87,7 @@ def _from_sums(design: Design, sums: np.ndarray, totals: np.ndarray, rows: int, 
     depth = np.where(sums[: len(design.samples)] > 0, sums[: len(design.samples)], np.nan)
     overlaps = sums[len(depth) :] / (depth[design.pairs[:, 0]] * depth[design.pairs[:, 1]])
     return from_overlaps(
-        design.table, overlaps, totals.astype(float), float(rows), float(rows), overlaps, fisher
+        design.table, overlaps, totals.astype(float), 1 / rows, float(rows), overlaps, fisher
     )[0]
 
 

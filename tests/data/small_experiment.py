@@ -67,7 +67,7 @@ def saved(content, name="counts.csv"):
 
 
 def assert_clean(data, counts=COUNTS, barcodes=BARCODES):
-    assert dict(data.sizes) == {"barcode": len(barcodes), "cell_type": 3, "time": 3}
+    assert dict(data["counts"].sizes) == {"barcode": len(barcodes), "cell_type": 3, "time": 3}
     assert data["time"].values.tolist() == DAYS
     ordered = data.sel(barcode=barcodes, cell_type=TYPES)
     np.testing.assert_array_equal(ordered["counts"], counts)

@@ -6,6 +6,7 @@ from experiments import BOTH, DAYS, MODEL, TREES, counts_alone, experiment, only
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import optimize
+from twins import STUDY_DAYS
 
 import hemabayes as hb
 
@@ -110,7 +111,9 @@ def test_without_totals_production_is_not_identified_and_sample_sizes_are_estima
     assert {"production[P1>Gr]", "fate_probability[P1>Gr]"} <= set(fit.not_identified)
     assert np.isnan(table.loc["production[P2>T]", "estimate"])
     assert table.loc["sample_size[Gr]", "estimate"] == pytest.approx(5000, rel=0.15)
-    assert abs(table.loc["marked_cells", "estimate"] - 20_000) < 3 * table.loc["marked_cells", "standard_error"]
+    assert (
+        abs(table.loc["marked_cells", "estimate"] - 20_000) < 3 * table.loc["marked_cells", "standard_error"]
+    )
 
 
 def test_a_combination_that_the_data_cannot_split_is_named():
@@ -176,3 +179,14 @@ def test_a_rate_that_no_statistic_depends_on_is_marked_even_without_errors():
     )
     assert "death[P2]" in fit.not_identified
     assert "death[P1]" not in fit.not_identified
+
+
+def test_an_estimate_that_slid_along_a_ridge_is_not_called_precise():
+    # On these data the paper's loss puts 99% of the marked cells in one progenitor.
+    data = hb.simulate(
+        "myeloid-lymphoid", STUDY_DAYS, barcodes=5000, sample_size=2500, read_depth=250_000, seed=4
+    )
+    fit = hb.fit_gmm(data, "myeloid-lymphoid", seed=1, restarts=10)
+    assert fit.estimates["initial[Myeloid]"] > 0.95
+    assert "initial[Myeloid]" in fit.not_identified
+    assert fit.fit_test["p_value"] > 0.001

@@ -6,8 +6,8 @@ from scipy import special, stats
 
 import hemabayes as hb
 from hemabayes.inference.compat import arviz, samplers, to_groups
+from hemabayes.inference.likelihood import Likelihood
 from hemabayes.inference.posterior.evidence import log_evidence
-from hemabayes.inference.posterior.likelihood import Likelihood
 from hemabayes.running import generator
 from hemabayes.statistics.covariance import discrepancy_kernel
 from hemabayes.statistics.design import fittable
@@ -29,7 +29,7 @@ def by_quadrature(likelihood):
     for rate in rates:
         values[MODEL.labels.index(DEATH)] = rate
         misses.append(likelihood.expected(values) - likelihood.observed)
-    covariance, kernel = likelihood.noise.covariance, discrepancy_kernel(likelihood.design)
+    covariance, kernel = likelihood.covariance, discrepancy_kernel(likelihood.design)
     logs = np.array(
         [stats.multivariate_normal(cov=covariance + s**2 * kernel).logpdf(misses) for s in spreads]
     )

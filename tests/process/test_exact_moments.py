@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from functools import cache
 
 import mpmath
@@ -160,7 +161,9 @@ def test_fast_derivatives_stay_exact_as_two_rates_approach(gap):
 def test_expected_statistics_have_the_slopes_of_their_values(known, statistics, fisher):
     model = reference("simulation-c")
     design = design_for(model.cell_types, [60, 200, 500], statistics, 3000, **known)
-    expected = expectation(model, design, fisher=fisher, retained=np.linspace(1, 1.1, len(design.pairs)))
+    expected = expectation(
+        model, replace(design, retained=np.linspace(1, 1.1, len(design.pairs))), fisher=fisher
+    )
     values = np.r_[model.vector(), 4000, 300, 400, 500, 600, 700]
     seeds = values[:, None] * np.eye(len(values), padded(len(values)))
     rows = expected_statistics(expected.index, expected.numbers, values, seeds)[1]

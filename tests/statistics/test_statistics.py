@@ -4,10 +4,10 @@ from experiments import DAYS, MODEL, counts_alone, experiment
 from numpy.testing import assert_allclose
 
 import hemabayes as hb
+from hemabayes.inference.likelihood import Likelihood
 from hemabayes.inference.objective import log_likelihood
-from hemabayes.inference.posterior.likelihood import Likelihood
 from hemabayes.process.variates import new_stream
-from hemabayes.statistics.covariance import simulate_noise
+from hemabayes.statistics.covariance import simulate_covariance
 from hemabayes.statistics.design import STATISTICS, design_of, fittable
 from hemabayes.statistics.expected import expectation
 from hemabayes.statistics.observed import observed_statistics
@@ -45,20 +45,24 @@ def test_observed_statistics_are_the_textbook_ones_of_the_samples_that_exist():
 
 
 def misses_in_errors(prepare, statistics, sets=40, **options):
-    """Observed less expected statistics of many experiments, and the covariance that is claimed for them."""
-    misses = []
+    """Observed less expected statistics of many experiments: in standard errors, and whitened."""
+    scores, whitened = [], []
     for seed in range(sets):
         data = fittable(
             prepare(hb.simulate(MODEL, DAYS, barcodes=MARKED, sample_size=SIZE, seed=seed, **options))
         )
         design = design_of(data, statistics)
-        if not seed:
-            noise = simulate_noise(MODEL, design, true_values(), np.random.default_rng(0))
-            kept = noise.retained / design.renormalisation if design.min_reads else None
-        retained = kept * design.renormalisation if design.min_reads else None
-        expected = expectation(MODEL, design, fisher=True, retained=retained)(true_values())
-        misses.append(observed_statistics(design, data, fisher=True) - expected)
-    return np.array(misses), noise.covariance
+        if not seed or design.min_reads:
+            barcodes = 16_000 if design.min_reads else 80_000
+            covariance = simulate_covariance(
+                MODEL, design, true_values(), np.random.default_rng(seed), barcodes
+            )
+        misses = observed_statistics(design, data, fisher=True) - expectation(MODEL, design, fisher=True)(
+            true_values()
+        )
+        scores.append(misses / np.sqrt(np.diag(covariance)))
+        whitened.append(np.linalg.solve(np.linalg.cholesky(covariance), misses))
+    return np.array(scores), np.array(whitened)
 
 
 @pytest.mark.parametrize(
@@ -81,11 +85,9 @@ def misses_in_errors(prepare, statistics, sets=40, **options):
     ],
 )
 def test_statistics_scatter_about_their_expectation_as_their_covariance_says(prepare, statistics, options):
-    misses, covariance = misses_in_errors(prepare, statistics, **options)
-    scores = misses / np.sqrt(np.diag(covariance))
+    scores, whitened = misses_in_errors(prepare, statistics, **options)
     assert np.abs(scores.mean(axis=0)).max() < 0.75
     assert 0.75 < scores.std() < 1.25
-    whitened = np.linalg.solve(np.linalg.cholesky(covariance), misses.T)
     assert 0.8 < whitened.std() < 1.2
 
 
@@ -93,8 +95,33 @@ def test_ignoring_the_filter_would_be_far_off():
     def filtered_in_secret(data):
         return counts_alone(hb.filter_reads(data, 3))
 
-    misses, covariance = misses_in_errors(filtered_in_secret, "correlations", sets=4, read_depth=SIZE)
-    assert np.abs(misses.mean(axis=0) / np.sqrt(np.diag(covariance))).max() > 3
+    scores, _ = misses_in_errors(filtered_in_secret, "correlations", sets=4, read_depth=SIZE)
+    assert np.abs(scores.mean(axis=0)).max() > 3
+
+
+@pytest.mark.parametrize(
+    "reshape",
+    [
+        lambda data: hb.subset(data, cell_types=["T", "Gr"], days=DAYS[2:]),
+        lambda data: hb.lump(data, {"GrMono": ["Gr", "Mono"]}),
+    ],
+    ids=["subset", "lumped"],
+)
+def test_the_filters_correction_gives_back_the_unfiltered_overlaps(reshape):
+    filtered = fittable(reshape(hb.filter_reads(hb.filter_reads(experiment(), 2), 4)))
+    design = design_of(filtered, STATISTICS)
+
+    def overlaps(data):
+        shares = (data["counts"] / data["counts"].sum("barcode")).values[:, *design.samples.T]
+        return (shares.T @ shares)[*design.pairs.T]
+
+    assert_allclose(overlaps(filtered), design.retained * overlaps(reshape(experiment())), rtol=1e-9)
+
+
+def test_a_filter_without_its_record_is_warned_of_with_its_effect():
+    data = hb.filter_reads(experiment(), 3).drop_vars("removed")
+    with pytest.warns(hb.HemabayesWarning, match=f"cannot correct.* up to {data.attrs['filter_effect']:.2g}"):
+        hb.fit_gmm(data, MODEL, seed=1, restarts=3, standard_errors=False)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +151,9 @@ def test_replicates_pass_through_the_gaps_depths_and_filter_of_the_data():
     for seed in range(12):
         data = hb.simulate(MODEL, DAYS, barcodes=MARKED, sample_size=SIZE, read_depth=30_000, seed=seed)
         data = fittable(hb.filter_reads(with_gap(data), 60))
-        counts, _, fraction = Replicator(MODEL, design_of(data, "correlations")).counts(stream, true_values(), MARKED)
+        counts, _, fraction = Replicator(MODEL, design_of(data, "correlations")).counts(
+            stream, true_values(), MARKED
+        )
         assert (len(counts), fraction, counts.max(axis=0).min()) == (17, 1, 60)
         ratios.append([counts.shape[1] / data.sizes["barcode"], counts.sum() / data["counts"].sum().item()])
     assert_allclose(np.mean(ratios, axis=0), 1, atol=0.05)

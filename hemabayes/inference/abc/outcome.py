@@ -65,7 +65,7 @@ def read_outcome(
     fit = statistics_arrays(design, *(natural_scale(design, rows, fisher=False) for rows in (observed, band)))
     caveats = _distance_caveats(design, observed, last.statistics[best], simulators[course[-1].argmax()].name)
     return xr.Dataset(columns, coords).merge(fit), caveats + _effort_caveats(
-        last, len(steps), np.count_nonzero(prior), stopped
+        last, len(steps), int(np.count_nonzero(prior)), stopped
     )
 
 

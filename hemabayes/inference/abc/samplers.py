@@ -42,13 +42,16 @@ _unpickled = lru_cache(maxsize=1)(pickle.loads)
 
 
 def _run_batch(
-    pickled: bytes, seed: int, generation: int, proposals: range, seconds: float
+    pickled: bytes, seed: int, generation: int, proposals: range, seconds: float, most: int
 ) -> tuple[list, int, float]:
-    """The accepted particles, how many proposals there was time for, and the seconds spent simulating."""
-    simulate_one, deadline, accepted = _unpickled(pickled), time.monotonic() + seconds, []
+    """The accepted particles, how many proposals were run, and the seconds spent simulating.
+
+    It stops early after `seconds`, or once it has the `most` particles that the generation can still use.
+    """
+    simulate_one, deadline, accepted = _unpickled(pickled), time.monotonic() + seconds, list[Any]()
     current.simulating, done = 0.0, 0
     for number in proposals:
-        if time.monotonic() > deadline:
+        if time.monotonic() > deadline or len(accepted) == most:
             break
         current.rng = generator(seed, generation, number)
         particle, done = simulate_one(), done + 1
@@ -85,7 +88,7 @@ class OrderedSampler(pyabc.sampler.Sampler):
         return 1 if self.workers == 1 else 3 * self.workers
 
     def sample_until_n_accepted(self, n: int, simulate_one: Callable[[], Any], t: int, **_: Any) -> Any:
-        pickled, sample, running = pickle.dumps(simulate_one), self._create_empty_sample(), deque[Any]()
+        pickled, sample, running = pickle.dumps(simulate_one), self._create_empty_sample(), deque[tuple[range, Any]]()
         submitted = self.nr_evaluations_ = 0
         with progress_bar(n, f"Generation {t + 1}", "particles", show=self.show_progress) as bar:
             try:
@@ -96,9 +99,8 @@ class OrderedSampler(pyabc.sampler.Sampler):
                         and self.budget.seconds > 0
                     ):
                         proposals = range(submitted, int(min(submitted + _BATCH, self.budget.simulations)))
-                        running.append(
-                            (proposals, self._submit(pickled, self.seed, t, proposals, self.budget.seconds))
-                        )
+                        limits = self.budget.seconds, n - sample.n_accepted
+                        running.append((proposals, self._submit(pickled, self.seed, t, proposals, *limits)))
                         submitted = proposals.stop
                     if not running or not self._collect(*running[0], sample, n):
                         break

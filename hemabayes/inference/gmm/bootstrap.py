@@ -30,7 +30,8 @@ class _Replicates:
         if self.has_reads:
             draw_reads(new_stream(rng), counts[None], depth[None])
             # Reading twice is noisier than reading once, and the expected statistics must know it.
-            design = replace(design, reads=1 / (1 / design.reads + (1 - 1 / design.reads) / depth))
+            again = (1 - 1 / design.reads) / (depth * design.retained[: len(depth)])
+            design = replace(design, reads=1 / (1 / design.reads + again))
         design = replace(design, concentration=np.square(counts / depth[:, None]).sum(axis=1))
         problem = replace(self.estimator, design=design).problem(summarise(design, counts, design.total))
         return self.estimator.coordinates.parameters(Minima.of(map(problem.minimise, self.starts)).best)

@@ -12,14 +12,20 @@ from hemabayes.inference.identification import unscaled_labels
 from hemabayes.inference.results import UNDETERMINED
 
 _NEGLIGIBLE_NOISE = 1e-9
-_ASTRAY = 4
+
+ASTRAY = 4
+"""Standard errors."""
 
 
 def estimate_arrays(
-    estimator: Estimator, observed: np.ndarray, point: np.ndarray, efficient: np.ndarray, test: FitTest | None,
+    estimator: Estimator, observed: np.ndarray, point: np.ndarray, rivals: list[np.ndarray], test: FitTest | None,
     on_bound: list[str],
 ) -> tuple[xr.Dataset, list[str]]:  # fmt: skip
-    """The arrays by quantity, and sentences on what is not determined. `efficient` is the weighted estimate."""
+    """The arrays by quantity, and sentences on what is not determined.
+
+    `rivals` are points that fit about as well by the efficient loss. Standard errors hold only where the model
+    is nearly linear, and a rival many of them away shows that it is not.
+    """
     model, coordinates = estimator.model, estimator.coordinates
     values = coordinates.parameters(point)
     derived = list(derived_quantities(model, values))
@@ -40,13 +46,15 @@ def estimate_arrays(
     if test is None:
         errors = np.where(varies, np.nan, 0.0)
     else:
-        other = quantities(model, coordinates.parameters(efficient))
-        astray = ~weak & (_distances(labels, estimates, other) > _ASTRAY * relative + 1e-9)
+        distances = [
+            _distances(labels, estimates, quantities(model, coordinates.parameters(r))) for r in rivals
+        ]
+        astray = ~weak & (np.max(distances, axis=0) > ASTRAY * relative + 1e-3)
         weak |= astray
         if (astray & named).any():
             sentences.append(
-                f"Identity weights do not determine {listing(labels[astray & named], 12)}: the efficient estimate lies "
-                f"over {_ASTRAY} standard errors away. Use weighting='efficient' (--weighting efficient)."
+                f"The data do not determine {listing(labels[astray & named], 12)}: values over {ASTRAY} standard "
+                "errors away fit as well or better. Add statistics with efficient weights, or sample the posterior."
             )
     conditions = [unscaled | weak, np.isin(labels, on_bound), varies]
     columns = {

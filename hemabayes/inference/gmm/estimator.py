@@ -7,12 +7,11 @@ from scipy import optimize, stats
 
 from hemabayes.inference.identification import free_scales
 from hemabayes.inference.objective import Objective, objective
-from hemabayes.inference.pilot import settle
 from hemabayes.inference.results import MISFIT_LEVEL
 from hemabayes.inference.search import Minima, search
 from hemabayes.model.coordinates import Coordinates, search_coordinates
 from hemabayes.model.model import Model
-from hemabayes.statistics.covariance import Noise, simulate_noise, whitening
+from hemabayes.statistics.covariance import whitening
 from hemabayes.statistics.design import Design
 from hemabayes.statistics.expected import expectation
 from hemabayes.statistics.observed import on_fisher_scale
@@ -40,7 +39,6 @@ class Estimator:
     model: Model
     design: Design
     coordinates: Coordinates
-    retained: np.ndarray | None = None
     whitener: np.ndarray | None = None
 
     @classmethod
@@ -50,11 +48,11 @@ class Estimator:
         coordinates = search_coordinates(
             model, design.nuisances(), nonnegative_growth=nonnegative_growth, held=held
         )
-        return cls(model, design, coordinates, design.renormalisation)
+        return cls(model, design, coordinates)
 
     def problem(self, observed: np.ndarray) -> Objective:
         weighted = self.whitener is not None
-        expected = expectation(self.model, self.design, fisher=weighted, retained=self.retained)
+        expected = expectation(self.model, self.design, fisher=weighted)
         target = on_fisher_scale(self.design, observed) if weighted else observed
         return objective(expected, self.coordinates, target, self.whitener)
 
@@ -72,12 +70,12 @@ class Estimator:
 
     def linearised(self, observed: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Expected less observed statistics on Fisher's scale, and their Jacobian."""
-        expected = expectation(self.model, self.design, fisher=True, retained=self.retained)
+        expected = expectation(self.model, self.design, fisher=True)
         plain = objective(expected, self.coordinates, on_fisher_scale(self.design, observed))
         return plain.residuals(point)[: len(observed)], plain.jacobian(point)[: len(observed)]
 
-    def test(self, observed: np.ndarray, point: np.ndarray, noise: Noise) -> FitTest:
-        whitener, spreads = whitening(noise.covariance, self.design)
+    def test(self, observed: np.ndarray, point: np.ndarray, covariance: np.ndarray) -> FitTest:
+        whitener, spreads = whitening(covariance, self.design)
         misses, jacobian = (whitener @ part for part in self.linearised(observed, point))
         jacobian /= np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
 
@@ -100,35 +98,12 @@ class Estimator:
         )
 
     def weighted(
-        self, observed: np.ndarray, minima: Minima, rng: np.random.Generator
-    ) -> tuple["Estimator", Minima, Noise]:
-        """The efficient estimator, its minima, and the noise whose covariance and filter correction it uses."""
-        estimator, candidates = self, minima.distinct(6)
-
-        def simulate(point: np.ndarray, barcodes: int) -> Noise:
-            return simulate_noise(self.model, self.design, self.coordinates.parameters(point), rng, barcodes)
-
-        def refit(noise: Noise, minima: Minima) -> tuple[Objective, Minima]:
-            nonlocal estimator
-            estimator = replace(self, retained=noise.retained)
-            estimator = replace(estimator, whitener=estimator.test(observed, minima.best, noise).whitener)
-            return estimator.problem(observed), estimator.restarted(observed, minima.best, candidates)
-
-        noise, minima = settle(minima, simulate, refit)
-        return estimator, minima, noise
-
-    def restarted(self, observed: np.ndarray, best: np.ndarray, others: np.ndarray) -> Minima:
-        """Search again from the ends of a related search."""
-        return search(self.problem(observed), np.vstack([best, self.inward(best), others]), self.model.name)
-
-    def corrected(
-        self, observed: np.ndarray, minima: Minima, pilot: Minima, noise: Noise
+        self, observed: np.ndarray, minima: Minima, pilot: np.ndarray, covariance: np.ndarray
     ) -> tuple["Estimator", Minima]:
-        """This estimator and its `minima` after the correction for a read filter that `weighted` found, if any."""
-        if noise.retained is None:
-            return self, minima
-        estimator = replace(self, retained=noise.retained)
-        return estimator, estimator.restarted(observed, pilot.best, minima.distinct(6))
+        """The efficient estimator, and its minima from the point `pilot` and from this one's `minima`."""
+        estimator = replace(self, whitener=self.test(observed, pilot, covariance).whitener)
+        starts = np.vstack([pilot, self.inward(pilot), self.inward(minima.best), minima.distinct(6)])
+        return estimator, search(estimator.problem(observed), starts, self.model.name)
 
     def inward(self, point: np.ndarray) -> np.ndarray:
         """The nearest point that the priors find plausible. At a bound the loss is flat, and a search would stay."""

@@ -9,20 +9,21 @@ import xarray as xr
 from hemabayes.data.phrases import listing
 from hemabayes.errors import InputError, LimitError, suggest, whole_number
 from hemabayes.inference.gmm.bootstrap import bootstrap_estimates
-from hemabayes.inference.gmm.estimates import estimate_arrays
+from hemabayes.inference.gmm.estimates import ASTRAY, estimate_arrays
 from hemabayes.inference.gmm.estimator import Estimator, FitTest
 from hemabayes.inference.gmm.result import GMMFit
 from hemabayes.inference.gmm.uncertainty import quantities
 from hemabayes.inference.identification import design_caveats, growth_caveats
-from hemabayes.inference.pilot import UNSETTLED
+from hemabayes.inference.likelihood import Likelihood
 from hemabayes.inference.results import provenance, statistics_arrays
 from hemabayes.model.loading import ModelLike, load_model
 from hemabayes.running import checked_seed, generator
-from hemabayes.statistics.covariance import Noise
 from hemabayes.statistics.design import Statistics, design_of, fittable
 from hemabayes.statistics.observed import by_sample, natural_scale, observed_statistics, on_fisher_scale
 
 WEIGHTINGS = ("identity", "efficient")
+
+_PILOT_STARTS = 12
 
 
 def fit_gmm(
@@ -68,22 +69,22 @@ def fit_gmm(
         Estimator.create(model, design, nonnegative_growth),
         observed_statistics(design, usable),
     )
-    caveats, noise, test, pilot = design_caveats(model, design, usable), None, None, None
+    caveats, covariance, test, rivals = design_caveats(model, design, usable), None, None, []
     minima = blind = estimator.blind_search(observed, restarts, generator(seed, 0), workers, progress)
-    needs_noise = weighting == "efficient" or design.min_reads
     try:
-        # Even for the paper's estimator, noise is simulated at the efficient estimate, which strays far less.
-        if needs_noise or standard_errors:
-            efficient, pilot, noise = estimator.weighted(observed, blind, generator(seed, 1))
-            test = efficient.test(observed, pilot.best, noise) if standard_errors else None
-            estimator, minima = (
-                (efficient, pilot)
-                if weighting == "efficient"
-                else estimator.corrected(observed, blind, pilot, noise)
-            )
-            caveats += [] if noise.settled else [UNSETTLED]
+        if weighting == "efficient" or standard_errors:
+            likelihood, pilot = _pilot(usable, estimator, generator(seed, 1))
+            covariance, caveats = likelihood.covariance, [*caveats, *likelihood.caveats]
+            weighted, efficient = estimator.weighted(observed, blind, pilot, covariance)
+            rivals = [
+                p
+                for p in (efficient.best, pilot)
+                if weighted.problem(observed).loss(p) <= efficient.losses[0] + ASTRAY**2
+            ]
+            test = weighted.test(observed, efficient.best, covariance) if standard_errors else None
+            estimator, minima = (weighted, efficient) if weighting == "efficient" else (estimator, blind)
     except LimitError as error:
-        if needs_noise:
+        if weighting == "efficient":
             raise
         caveats.append(f"There are no standard errors and no test of fit. {error}")
     values = estimator.coordinates.parameters(minima.best)
@@ -94,10 +95,8 @@ def fit_gmm(
         )
         if abs(position) > 0.995
     ]
-    arrays, undetermined = estimate_arrays(
-        estimator, observed, minima.best, (pilot or minima).best, test, on_bound
-    )
-    arrays = arrays.merge(_statistics(estimator, observed, minima.best, noise)).assign(
+    arrays, undetermined = estimate_arrays(estimator, observed, minima.best, rivals, test, on_bound)
+    arrays = arrays.merge(_statistics(estimator, observed, minima.best, covariance)).assign(
         restart_loss=("restart", blind.losses)
     )
     if bootstrap:
@@ -126,13 +125,24 @@ def fit_gmm(
     return GMMFit(arrays.sel(quantity=arrays["role"] != "known").assign_attrs(attrs))
 
 
+def _pilot(data: xr.Dataset, estimator: Estimator, rng: np.random.Generator) -> tuple[Likelihood, np.ndarray]:
+    """A covariance, and the point at which it was simulated: the posterior's peak, with death rates held.
+
+    The plain loss would not do, as it can slide along a ridge to rates whose noise is nothing like the data's.
+    """
+    model, statistics = estimator.model, estimator.design.statistics
+    held = model.with_fixed({p.label: p.value for p in model.parameters if model.is_mature_death(p)})
+    likelihood, minima = Likelihood.rough(data, held, statistics, True).piloted(_PILOT_STARTS, rng)
+    return likelihood, estimator.coordinates.nearest(likelihood.coordinates.parameters(minima.best)[:-1])
+
+
 def _statistics(
-    estimator: Estimator, observed: np.ndarray, point: np.ndarray, noise: Noise | None
+    estimator: Estimator, observed: np.ndarray, point: np.ndarray, covariance: np.ndarray | None
 ) -> xr.Dataset:
     design = estimator.design
     target = on_fisher_scale(design, observed)
     fitted = target + estimator.linearised(observed, point)[0]
-    reach = 1.645 * np.sqrt(np.diag(noise.covariance)) if noise else np.nan
+    reach = np.nan if covariance is None else 1.645 * np.sqrt(np.diag(covariance))
     rows = np.array([fitted, fitted - reach, fitted + reach])
     return statistics_arrays(
         design, natural_scale(design, observed, fisher=False), natural_scale(design, rows, fisher=True)

@@ -78,7 +78,7 @@ def in_words(labels: Sequence[str], factors: np.ndarray) -> list[str]:
     correlation = unit @ unit.T
     count, groups = connected_components(np.abs(correlation) > 0.99)
     sentences, alone = [], []
-    for members in (np.flatnonzero(groups == group) for group in range(count)):
+    for members in (np.flatnonzero(groups == group).tolist() for group in range(count)):
         if len(members) == 1:
             alone.append(labels[members[0]])
             continue

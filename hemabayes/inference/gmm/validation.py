@@ -56,12 +56,7 @@ class _Scorer:
 
     def __call__(self, estimator: Estimator) -> list[float]:
         """The loss on all barcodes, then the held-out loss of each fold."""
-        rng = generator(self.seed, 1)
-        full = estimator.blind_search(self.observed, self.restarts, rng)
-        if estimator.design.min_reads:
-            estimator, full = estimator.corrected(
-                self.observed, full, *estimator.weighted(self.observed, full, rng)[1:]
-            )
+        full = estimator.blind_search(self.observed, self.restarts, generator(self.seed, 1))
         losses = [full.losses[0]]
         for training, held_out in self.splits:
             fit = search(estimator.problem(training), full.distinct(4), estimator.model.name)

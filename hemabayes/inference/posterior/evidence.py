@@ -13,8 +13,8 @@ from scipy import special, stats
 from hemabayes.data.phrases import listing
 from hemabayes.errors import whole_number
 from hemabayes.inference.candidates import candidate_models, model_weights
+from hemabayes.inference.likelihood import Likelihood, find_modes
 from hemabayes.inference.objective import log_likelihood
-from hemabayes.inference.posterior.likelihood import Likelihood, find_modes
 from hemabayes.inference.results import Result, provenance
 from hemabayes.inference.search import Minima
 from hemabayes.jit import kernel

@@ -11,7 +11,7 @@ import xarray as xr
 
 from hemabayes.inference.compat import low_rank_option, samplers, to_groups
 from hemabayes.inference.labelled import by_variable
-from hemabayes.inference.posterior.likelihood import Likelihood, Mode
+from hemabayes.inference.likelihood import Likelihood, Mode
 from hemabayes.inference.posterior.ops import density_op, density_tables, parameters_op
 from hemabayes.model.loading import ModelLike, load_model
 from hemabayes.running import checked_seed, generator, map_threads

@@ -98,4 +98,5 @@ def _for_numba(op: _KernelOp, **_: Any) -> Any:
     return call
 
 
-density_op, parameters_op = _KernelOp(0), _KernelOp(1)
+density_op: Any = _KernelOp(0)
+parameters_op: Any = _KernelOp(1)

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from hemabayes.data.dataset import blocks
-from hemabayes.inference.posterior.likelihood import Likelihood
+from hemabayes.inference.likelihood import Likelihood
 from hemabayes.process.variates import new_stream
 from hemabayes.running import map_threads
 from hemabayes.statistics.design import STATISTICS, Design, available_statistics, design_of

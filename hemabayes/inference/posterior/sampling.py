@@ -11,10 +11,9 @@ from hemabayes.errors import ModelError, probability, whole_number
 from hemabayes.inference.compat import Inference, from_groups
 from hemabayes.inference.identification import design_caveats, growth_caveats, unscaled_labels
 from hemabayes.inference.labelled import to_labels
-from hemabayes.inference.pilot import UNSETTLED
+from hemabayes.inference.likelihood import Likelihood, find_modes, mode_shares
 from hemabayes.inference.posterior import diagnostics
 from hemabayes.inference.posterior.graph import run_chains
-from hemabayes.inference.posterior.likelihood import Likelihood, find_modes, mode_shares
 from hemabayes.inference.posterior.predictive import Checks, fitted_check
 from hemabayes.inference.results import provenance, statistics_arrays
 from hemabayes.model.loading import ModelLike, load_model
@@ -108,7 +107,7 @@ def sample_posterior(
     caveats = [
         *design_caveats(model, design, usable),
         *growth_caveats(model, design, some),
-        *([] if likelihood.noise.settled else [UNSETTLED]),
+        *likelihood.caveats,
         *diagnostics.sampling_caveats(diagnostics.convergence(labelled), divergent, mode_shares(modes)),
         *diagnostics.model_caveats(
             model.name, p_values, float(np.median(values[..., -1])) if discrepancy else None, status

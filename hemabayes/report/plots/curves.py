@@ -131,7 +131,7 @@ def _curves(table: pd.DataFrame, kind: str, unit: str, title: str, ax: Axes | No
             dashes=(3, 3),
             linewidth=1.4,
         )
-        halves = {
+        halves: dict[str, Any] = {
             "fillstyle": "left",
             "markerfacecolor": first,
             "markerfacecoloralt": second,

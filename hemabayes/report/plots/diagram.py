@@ -52,7 +52,7 @@ def tree(source: Any, *, rates: bool = True, ax: Axes | None = None) -> Axes:
             edges.setdefault((p.source, p.target), []).append(p)
     for (parent, child), events in edges.items():
         start, end = np.array(places[parent]), np.array(places[child])
-        ends = {"patchA": boxes[parent].get_bbox_patch(), "patchB": boxes[child].get_bbox_patch()}
+        ends: dict[str, Any] = {"patchA": boxes[parent].get_bbox_patch(), "patchB": boxes[child].get_bbox_patch()}
         style = "-" if events[0].kind == "differentiation" else "--"
         # Boxes get their outlines when drawn, so arrows are drawn after them.
         ax.add_patch(
@@ -72,9 +72,8 @@ def tree(source: Any, *, rates: bool = True, ax: Axes | None = None) -> Axes:
                 " + ".join(shown[p.label] for p in events),
                 {"facecolor": "white", "edgecolor": "none", "pad": 1},
             )
-            ax.text(
-                *(end + (start - end) * 0.42 / (end[0] - start[0])),
-                label,
+            x, y = end + (start - end) * 0.42 / (end[0] - start[0])
+            ax.text(x, y, label,
                 ha="center",
                 va="center",
                 fontsize=9,

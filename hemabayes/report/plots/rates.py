@@ -53,7 +53,7 @@ def _truth(ax: Axes, values: pd.Series) -> None:
     )
 
 
-def _remark(ax: Axes, row: float, text: str) -> None:
+def _remark(ax: Axes, row: Any, text: str) -> None:
     ax.text(
         0.02,
         row,

@@ -12,12 +12,11 @@ import xarray as xr
 
 from hemabayes.inference.labelled import to_variables
 from hemabayes.inference.objective import Objective, objective
-from hemabayes.inference.pilot import settle
 from hemabayes.inference.search import Minima, search
 from hemabayes.model.coordinates import Coordinates, Nuisance, prior_coordinates
 from hemabayes.model.model import Model
 from hemabayes.model.priors import Prior
-from hemabayes.statistics.covariance import Noise, simulate_noise, whitening
+from hemabayes.statistics.covariance import BARCODES, simulate_covariance, whitening
 from hemabayes.statistics.design import Design, Statistics, design_of, informative_statistics
 from hemabayes.statistics.expected import Expectation, expectation
 from hemabayes.statistics.observed import observed_statistics
@@ -26,6 +25,12 @@ from hemabayes.statistics.observed import observed_statistics
 _DISCREPANCY = Prior.between(1e-4, 1.0)
 _FIRST_GUESS = 0.03
 _MOST_MODES = 8
+# The barcodes simulated in each round. The first estimate is rough, and worth few.
+_PILOT_ROUNDS = (BARCODES // 5, *[BARCODES] * 4)
+_UNSETTLED = (
+    "The estimate kept moving each time that sampling error was simulated at it, so intervals are unreliable. "
+    "Add statistics, or fix a weakly determined rate."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +40,9 @@ class Likelihood:
     model: Model
     design: Design
     observed: np.ndarray
-    noise: Noise
+    covariance: np.ndarray
     discrepancy: bool
+    caveats: tuple[str, ...] = ()
 
     @classmethod
     def rough(
@@ -44,8 +50,8 @@ class Likelihood:
     ) -> "Likelihood":
         """With a guessed covariance, good enough to find a pilot estimate. `data` come from `fittable`."""
         design = design_of(data, informative_statistics(data) if statistics is None else statistics)
-        noise = Noise(_FIRST_GUESS**2 * np.eye(len(design.table)), design.renormalisation)
-        return cls(model, design, observed_statistics(design, data, fisher=True), noise, discrepancy)
+        guess = _FIRST_GUESS**2 * np.eye(len(design.table))
+        return cls(model, design, observed_statistics(design, data, fisher=True), guess, discrepancy)
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -65,11 +71,11 @@ class Likelihood:
 
     @cached_property
     def expected(self) -> Expectation:
-        return expectation(self.model, self.design, fisher=True, retained=self.noise.retained)
+        return expectation(self.model, self.design, fisher=True)
 
     @cached_property
     def whitening(self) -> tuple[np.ndarray, np.ndarray]:
-        return whitening(self.noise.covariance, self.design)
+        return whitening(self.covariance, self.design)
 
     @cached_property
     def problem(self) -> Objective:
@@ -81,17 +87,19 @@ class Likelihood:
         return search(self.problem, points if known is None else np.vstack([known, points]), self.model.name)
 
     def piloted(self, starts: int, rng: np.random.Generator) -> tuple["Likelihood", Minima]:
-        """Alternate between finding the posterior's peak and simulating the covariance there."""
-
-        def simulate(point: np.ndarray, barcodes: int) -> Noise:
-            return simulate_noise(self.model, self.design, self.coordinates.parameters(point), rng, barcodes)
-
-        def refit(noise: Noise, minima: Minima) -> tuple[Objective, Minima]:
-            likelihood = replace(self, noise=noise)
-            return likelihood.problem, likelihood.minima(starts // 2, rng, minima.distinct(8))
-
-        noise, minima = settle(self.minima(starts, rng), simulate, refit)
-        return replace(self, noise=noise), minima
+        """Simulate the covariance at the posterior's peak and find it again, until that barely moves it."""
+        minima = self.minima(starts, rng)
+        for number, barcodes in enumerate(_PILOT_ROUNDS):
+            before = minima.best
+            covariance = simulate_covariance(
+                self.model, self.design, self.coordinates.parameters(before), rng, barcodes
+            )
+            likelihood = replace(self, covariance=covariance)
+            minima = likelihood.minima(starts // 2, rng, minima.distinct(8))
+            # Under about two standard errors in each direction.
+            if number and likelihood.problem.loss(before) - minima.losses[0] <= 4 * len(before) + 1e-6:
+                return likelihood, minima
+        return replace(likelihood, caveats=(_UNSETTLED,)), minima
 
 
 @dataclass(frozen=True, eq=False)
