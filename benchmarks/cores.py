@@ -25,12 +25,8 @@ def two_against_one(work: str, run: Callable[..., Result]) -> Row:
 def papers_workload() -> Row:
     model = reference_model("macaque-b")
     data = hb.simulate(model, np.r_[DAYS[:-1], 900], barcodes=9635, read_depth=2_000_000, seed=1)
-    seconds = wall_seconds(
-        lambda: hb.fit_gmm(data, model, seed=1, restarts=2000, bootstrap=2500, progress=False)
-    )
-    return limited(
-        "2,000 restarts and 2,500 bootstrap fits, macaque-b, 9,635 barcodes, two cores", seconds, 120
-    )
+    seconds = wall_seconds(lambda: hb.fit_gmm(data, model, seed=1, restarts=2000, bootstrap=2500, progress=False))
+    return limited("2,000 restarts and 2,500 bootstrap fits, macaque-b, 9,635 barcodes, two cores", seconds, 120)
 
 
 def measure() -> list[Row]:

@@ -7,16 +7,7 @@ from importlib.util import find_spec
 import numpy as np
 from scipy import linalg
 
-from benchmarks.timing import (
-    BARCODES,
-    SAMPLE_SIZE,
-    Row,
-    alone,
-    best_seconds,
-    faster,
-    require,
-    within,
-)
+from benchmarks.timing import BARCODES, SAMPLE_SIZE, Row, alone, best_seconds, faster, require, within
 from hemabayes.jit import padded
 from hemabayes.model.loading import load_model
 from hemabayes.model.model import Model
@@ -28,18 +19,11 @@ from studies.common import DAYS, reference_model
 Solver = Callable[[], np.ndarray]
 
 _SOURCE_CHANGE = {"self_renewal": 1, "production": 0, "differentiation": -1, "death": -1}
-_REACTION = {
-    "self_renewal": "S -> S + S",
-    "production": "S -> S + E",
-    "differentiation": "S -> E",
-    "death": "S ->",
-}
+_REACTION = {"self_renewal": "S -> S + S", "production": "S -> S + E", "differentiation": "S -> E", "death": "S ->"}
 
 
 def study(model: Model) -> Design:
-    return design_of(
-        simulate(model, DAYS, barcodes=BARCODES, sample_size=SAMPLE_SIZE, seed=1), "correlations"
-    )
+    return design_of(simulate(model, DAYS, barcodes=BARCODES, sample_size=SAMPLE_SIZE, seed=1), "correlations")
 
 
 def ours(model: Model, design: Design, *, jacobian: bool = False) -> Solver:
@@ -87,12 +71,10 @@ def by_expm(model: Model, design: Design) -> Solver:
             term[product[i, j], product[source, i]] += change[j]
             term[product[i, j], source] += change[i] * change[j]
     gaps, which = np.unique(np.diff(DAYS, prepend=0) / model.days_per_unit, return_inverse=True)
-    kind, time, a, b = (
-        hidden + design.samples[:, 0],
-        design.samples[:, 1],
-        design.table[:, 1],
-        design.table[:, 2],
-    )
+    kind = hidden + design.samples[:, 0]
+    time = design.samples[:, 1]
+    a = design.table[:, 1]
+    b = design.table[:, 2]
     squares, mixed, sampled = product[kind, kind], product[kind[a], kind[b]], sampling_layer(design)
 
     def solve() -> np.ndarray:
@@ -152,9 +134,7 @@ def large_model() -> Model:
         return float(rate * rng.uniform(0.5, 2))
 
     fates = {f"P{k}": near(0.003) for k in range(6)}
-    compartments: dict[str, dict] = {
-        "HSC": {"initial": 0.1, "self_renewal": 0.0285, "differentiation": fates}
-    }
+    compartments: dict[str, dict] = {"HSC": {"initial": 0.1, "self_renewal": 0.0285, "differentiation": fates}}
     for name in fates:
         made = {name + letter: near(20) for letter in "ab"}
         compartments[name] = {"initial": 0.15, "death": near(0.005), "production": made}
@@ -164,13 +144,8 @@ def large_model() -> Model:
 
 def checked_jacobian(model: Model, design: Design) -> Solver:
     jacobian, label = ours(model, design, jacobian=True), "self_renewal[HSC]"
-    lower, upper = (
-        ours(model.with_values({label: model.values[label] + h}), design)() for h in (-1e-6, 1e-6)
-    )
-    require(
-        np.allclose(jacobian()[:, model.labels.index(label)], (upper - lower) / 2e-6, 1e-5, 1e-4),
-        "the Jacobian",
-    )
+    lower, upper = (ours(model.with_values({label: model.values[label] + h}), design)() for h in (-1e-6, 1e-6))
+    require(np.allclose(jacobian()[:, model.labels.index(label)], (upper - lower) / 2e-6, 1e-5, 1e-4), "the Jacobian")
     return jacobian
 
 
@@ -197,7 +172,5 @@ def measure() -> list[Row]:
     require(np.abs(plain() - expm()) < 1e-9, "the large model's correlations")
     value, peer, jacobian = best_seconds(plain, expm, checked_jacobian(model, design), rounds=5)
     rows.append(Row(work, "scipy.linalg.expm", value, peer, peer / value, "", None))
-    rows.append(
-        Row(f"{work} with their Jacobian", "correlations alone", jacobian, value, jacobian / value, "", None)
-    )
+    rows.append(Row(f"{work} with their Jacobian", "correlations alone", jacobian, value, jacobian / value, "", None))
     return rows

@@ -22,9 +22,7 @@ def write_experiment(folder: Path, barcodes: int) -> int:
     """Write 50-letter barcodes with heavy-tailed counts, four in five of them zero. Returns their sum."""
     rng = np.random.default_rng(1)
     names = [f"{cell_type}_{month}m" for cell_type, month in SAMPLES]
-    rows = [
-        f"{name}\t{cell_type}\t{month}\n" for name, (cell_type, month) in zip(names, SAMPLES, strict=True)
-    ]
+    rows = [f"{name}\t{cell_type}\t{month}\n" for name, (cell_type, month) in zip(names, SAMPLES, strict=True)]
     (folder / "samples.txt").write_text("".join(["sample\tcell_type\tmonths\n", *rows]))
     shape = (_BLOCK, len(SAMPLES))
     counts = np.ceil(rng.lognormal(3, 2, shape)).astype(int) * (rng.random(shape) < 0.2)

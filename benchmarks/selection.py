@@ -38,8 +38,7 @@ def stock(data: xr.Dataset, models: Sequence[hb.Model], thresholds: np.ndarray) 
     design = design_of(data, "correlations")
     simulators = [TreeSimulator(model, design, 1000) for model in models]
     priors = [
-        pyabc.Distribution(**{f"z{k:04d}": pyabc.RV("norm") for k in range(one.coordinates.size)})
-        for one in simulators
+        pyabc.Distribution(**{f"z{k:04d}": pyabc.RV("norm") for k in range(one.coordinates.size)}) for one in simulators
     ]
     np.random.seed(1)
     current.rng, current.simulating, began = np.random.default_rng(1), 0.0, time.perf_counter()
@@ -59,9 +58,7 @@ def rows_for(data: xr.Dataset, models: Sequence[hb.Model]) -> list[Row]:
     choice, seconds, simulating = ours(data, models)
     chances, theirs = stock(data, models, choice.generations["threshold"].to_numpy())
     together = np.array([model.parents("Gr") == model.parents("Mono") for model in models])
-    require(
-        abs((chances - choice.probabilities.to_numpy()) @ together) < 0.3, "whether Gr and Mono are siblings"
-    )
+    require(abs((chances - choice.probabilities.to_numpy()) @ together) < 0.3, "whether Gr and Mono are siblings")
     work, share = f"ABC over {len(models)} trees", 100 * simulating / seconds
     each = seconds / choice.generations["simulations"].sum()
     return [
@@ -84,6 +81,4 @@ def measure() -> list[Row]:
     data, five = hb.simulate(model, DAYS, seed=1), [with_study_deaths(name) for name in PAPER_TREES]
     hb.select_tree(data, five, seed=1, population=10, generations=1, workers=1)
     with threadpool_limits(1):
-        return rows_for(data, five) + rows_for(
-            data, [with_study_deaths(t) for t in hb.all_trees(model.cell_types)]
-        )
+        return rows_for(data, five) + rows_for(data, [with_study_deaths(t) for t in hb.all_trees(model.cell_types)])

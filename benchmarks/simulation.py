@@ -7,16 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from benchmarks.timing import (
-    BARCODES,
-    SAMPLE_SIZE,
-    Row,
-    alone,
-    best_seconds,
-    faster,
-    require,
-    within,
-)
+from benchmarks.timing import BARCODES, SAMPLE_SIZE, Row, alone, best_seconds, faster, require, within
 from hemabayes.model.model import Model
 from hemabayes.process.moments import moments
 from hemabayes.process.sampling import draw_blood
@@ -48,9 +39,7 @@ def rebop_seconds(model: Model, barcodes: int) -> float:
     start = time.process_time()
     run = network.run(marked, DAYS[-1] / model.days_per_unit, int(steps[-1]), rng=1)
     seconds = time.process_time() - start
-    require_exact_totals(
-        np.array([run[name].values[steps] for name in model.cell_types]), model, DAYS, barcodes
-    )
+    require_exact_totals(np.array([run[name].values[steps] for name in model.cell_types]), model, DAYS, barcodes)
     return seconds
 
 
@@ -66,11 +55,9 @@ def variates_alone(model: Model, cells: np.ndarray) -> list[Callable[[], np.ndar
     means[means < 3 * np.sqrt(before * survival * (1 - survival))] = 0
     rng = np.random.default_rng(2)
     stream, work = new_stream(rng), np.zeros((WORK_ROWS, cells.shape[2] + WORK_MARGIN))
-    trials, chances, rare = (
-        before.astype(float),
-        survival * np.ones(cells.shape),
-        np.full(cells.shape[2], RARE),
-    )
+    trials = before.astype(float)
+    chances = survival * np.ones(cells.shape)
+    rare = np.full(cells.shape[2], RARE)
     rare_trials, out = means / RARE, np.zeros_like(cells)
 
     def by_batches() -> np.ndarray:
@@ -118,9 +105,7 @@ def sampling_row(model: Model) -> Row:
         return draw_blood(stream, cells, sizes)[0].reshape(blood.shape)
 
     def by_numpy(method: Literal["marginals", "count"]) -> Callable[[], np.ndarray]:
-        return lambda: np.array(
-            [rng.multivariate_hypergeometric(row, SAMPLE_SIZE, method=method) for row in blood]
-        )
+        return lambda: np.array([rng.multivariate_hypergeometric(row, SAMPLE_SIZE, method=method) for row in blood])
 
     sides = [ours, by_numpy("marginals"), by_numpy("count")]
     total = blood.sum(axis=1, keepdims=True)
@@ -137,9 +122,7 @@ def sampling_row(model: Model) -> Row:
 
 def macaque_row() -> Row:
     model, days, barcodes = reference_model("macaque-b"), np.r_[DAYS, 900], 9635
-    require_exact_totals(
-        simulate(model, days, barcodes=barcodes, seed=1)["total"].values, model, days, barcodes
-    )
+    require_exact_totals(simulate(model, days, barcodes=barcodes, seed=1)["total"].values, model, days, barcodes)
     (seconds,) = best_seconds(lambda: simulate(model, days, barcodes=barcodes, seed=1), rounds=3)
     return alone("Simulating macaque-b, 9,635 barcodes to month 30", seconds)
 

@@ -8,9 +8,7 @@ from benchmarks.timing import Row, wall_seconds, within
 
 def least_seconds(*arguments: str) -> float:
     command = [sys.executable, *arguments]
-    return min(
-        wall_seconds(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in range(5)
-    )
+    return min(wall_seconds(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in range(5))
 
 
 def measure() -> list[Row]:

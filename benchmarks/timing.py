@@ -28,9 +28,7 @@ class Row(NamedTuple):
 
 def faster(work: str, peer: str, ours: float, theirs: float, least: float) -> Row:
     """A row whose target is to be `least` times as fast as the peer."""
-    return Row(
-        work, peer, ours, theirs, theirs / ours, f"at least {least:g}× as fast", theirs / ours >= least
-    )
+    return Row(work, peer, ours, theirs, theirs / ours, f"at least {least:g}× as fast", theirs / ours >= least)
 
 
 def within(work: str, peer: str, ours: float, theirs: float, most: float) -> Row:

@@ -54,10 +54,8 @@ def analyze(
         command: What the report gives as the way to repeat the run.
     """
     folder, usable = Path(out), fittable(data)
-    candidates, statistics = (
-        candidate_models(models, design_of(usable, "correlations"), priors),
-        informative_statistics(usable),
-    )
+    candidates = candidate_models(models, design_of(usable, "correlations"), priors)
+    statistics = informative_statistics(usable)
     for name in (*_RESULTS, *_TABLES, *_TEXTS):
         check_free(folder / name, overwrite)
     if overwrite and (folder / "abc.db").is_file():
@@ -74,23 +72,13 @@ def analyze(
     comparison = compare_trees(data, selection, **shared)
     announce(f"Fitting {best.name} by GMM", progress)
     fit = fit_gmm(
-        data,
-        best,
-        statistics=statistics,
-        weighting="efficient" if "totals" in statistics else "identity",
-        **shared,
+        data, best, statistics=statistics, weighting="efficient" if "totals" in statistics else "identity", **shared
     )
     announce("Sampling its posterior", progress)
     effort = {"draws": 300, "tune": 300, "max_thinning": 1, "starts": 12, "predictive": 12} if quick else {}
-    analysis = Analysis(
-        data, selection, comparison, fit, sample_posterior(data, best, **effort, **shared), truth
-    )
+    analysis = Analysis(data, selection, comparison, fit, sample_posterior(data, best, **effort, **shared), truth)
     announce("Writing the report", progress)
-    chosen = (
-        ""
-        if models is None and not priors
-        else f", hb.load({str(folder / 'selection.nc')!r}).record['models']"
-    )
+    chosen = "" if models is None and not priors else f", hb.load({str(folder / 'selection.nc')!r}).record['models']"
     call = f"hb.analyze(hb.load({str(folder / 'data.nc')!r}), 'again'{chosen}, seed={selection.seed}, quick={quick})"
     _write(analysis, folder, command or call, overwrite)
     return analysis

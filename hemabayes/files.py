@@ -33,9 +33,7 @@ def writing(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
         yield partial
         partial.replace(target)
     except OSError as error:
-        raise InputError(
-            f"{target} cannot be written: {error.strerror or error}. Choose another place."
-        ) from error
+        raise InputError(f"{target} cannot be written: {error.strerror or error}. Choose another place.") from error
     finally:
         if partial.exists():
             partial.unlink()

@@ -91,9 +91,7 @@ def pack(dtype: type, *tables: Any) -> np.ndarray:
     """
     arrays: list[np.ndarray] = [np.asarray(table, dtype) for table in tables]
     ends = 3 * len(arrays) + np.cumsum([array.size for array in arrays])
-    header = [
-        (end - a.size, len(a), a.shape[1] if a.ndim == 2 else 1) for a, end in zip(arrays, ends, strict=True)
-    ]
+    header = [(end - a.size, len(a), a.shape[1] if a.ndim == 2 else 1) for a, end in zip(arrays, ends, strict=True)]
     return np.concatenate([np.asarray(header, dtype).ravel(), *(array.ravel() for array in arrays)])
 
 
@@ -122,9 +120,7 @@ def _view(packed: Any, dimensions: int) -> Any:
             for k in range(3)
         )
         size = number(packed.dtype.bitwidth // 8)
-        shape, strides = (
-            ([rows], [size]) if dimensions == 1 else ([rows, columns], [builder.mul(columns, size), size])
-        )
+        shape, strides = ([rows], [size]) if dimensions == 1 else ([rows, columns], [builder.mul(columns, size), size])
         view = context.make_array(result)(context, builder)
         context.populate_array(
             view, data=builder.gep(data, [start]), shape=shape, strides=strides, itemsize=size, meminfo=None
@@ -156,17 +152,11 @@ def add_row(_: Any, target: Any, row: Any, factor: Any, source: Any, source_row:
             spread = builder.insert_element(spread, arguments[2], ir.IntType(32)(lane))
         with cgutils.for_range(builder, builder.udiv(width, width.type(LANES))) as loop:
             place = builder.gep(first, [loop.index])
-            term = builder.fmul(
-                spread, builder.load(builder.gep(second, [loop.index]), align=8), flags=["contract"]
-            )
-            builder.store(
-                builder.fadd(builder.load(place, align=8), term, flags=["contract"]), place, align=8
-            )
+            term = builder.fmul(spread, builder.load(builder.gep(second, [loop.index]), align=8), flags=["contract"])
+            builder.store(builder.fadd(builder.load(place, align=8), term, flags=["contract"]), place, align=8)
         return context.get_dummy_value()
 
-    if not all(
-        array.ndim == 2 and array.layout == "C" and array.dtype == types.float64 for array in (target, source)
-    ):
+    if not all(array.ndim == 2 and array.layout == "C" and array.dtype == types.float64 for array in (target, source)):
         return None
     return types.none(target, types.intp, types.float64, source, types.intp), generate
 

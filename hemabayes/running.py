@@ -63,9 +63,7 @@ def announce(step: str, show: bool) -> None:
         print(f"{step} ...", file=sys.stderr, flush=True)
 
 
-def progress_bar(
-    total: int | None, description: str, unit: str, *, show: bool = True, delay: float = 1.0
-) -> tqdm:
+def progress_bar(total: int | None, description: str, unit: str, *, show: bool = True, delay: float = 1.0) -> tqdm:
     """A bar on stderr that appears after `delay` seconds. HEMABAYES_PROGRESS=0 turns all bars off."""
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     return tqdm(
@@ -123,18 +121,12 @@ def map_tasks(
             if len(results) == 1:
                 began = time.perf_counter()  # the first task may have compiled kernels
             spent = time.perf_counter() - began
-            if (
-                count > 1
-                and spent > 0.3
-                and spent * (len(items) - len(results)) > _WORTH_STARTING * (len(results) - 1)
-            ):
+            if count > 1 and spent > 0.3 and spent * (len(items) - len(results)) > _WORTH_STARTING * (len(results) - 1):
                 break
         if rest := items[len(results) :]:
             size = max(len(rest) // (12 * count), 1)
             pool = worker_pool(count)
-            batches = [
-                pool.submit(_run_batch, function, rest[k : k + size]) for k in range(0, len(rest), size)
-            ]
+            batches = [pool.submit(_run_batch, function, rest[k : k + size]) for k in range(0, len(rest), size)]
             try:
                 for batch in batches:
                     results += batch.result()

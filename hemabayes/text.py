@@ -56,9 +56,7 @@ def read_bytes(path: PathLike, *, max_bytes: int = MAX_BYTES) -> bytes:
                 blocks.append(block)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{path} cannot be read: {reason}. Check that it is complete and readable."
-        ) from error
+        raise InputError(f"{path} cannot be read: {reason}. Check that it is complete and readable.") from error
     return b"".join(blocks)
 
 
@@ -68,9 +66,7 @@ def existing_file(path: PathLike) -> Path:
         file = Path(path).expanduser()
         is_folder, exists = file.is_dir(), file.exists()
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"{str(path)[:100]!r} cannot be opened. Give the name of a readable file."
-        ) from error
+        raise InputError(f"{str(path)[:100]!r} cannot be opened. Give the name of a readable file.") from error
     if is_folder:
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not exists:

@@ -8,16 +8,7 @@ from scipy import stats
 
 import hemabayes as hb
 from hemabayes.inference.posterior.tables import draws_by_label
-from studies.common import (
-    DAYS,
-    SHORT_CHAINS,
-    against_truth,
-    arguments,
-    markdown,
-    reference_model,
-    run_cases,
-    verdict,
-)
+from studies.common import DAYS, SHORT_CHAINS, against_truth, arguments, markdown, reference_model, run_cases, verdict
 
 # Statistics, and whether death rates are held at their priors' medians.
 CASES = {
@@ -33,9 +24,7 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
     name, seed = case
     model, rng = reference_model("simulation-c"), np.random.default_rng([seed, 1])
     deaths = [p for p in model.parameters if model.is_mature_death(p)]
-    truth = model.with_values(
-        {p.label: float(model.prior_of(p).at_score(rng.standard_normal())) for p in deaths}
-    )
+    truth = model.with_values({p.label: float(model.prior_of(p).at_score(rng.standard_normal())) for p in deaths})
     statistics, fixed = CASES[name]
     posterior = hb.sample_posterior(
         hb.simulate(truth, DAYS, seed=seed), model.with_fixed({p.label: p.value for p in deaths if fixed}),
@@ -72,9 +61,7 @@ def main() -> None:
     print(markdown(table.reset_index()))
     for name, own in rows.groupby("case"):
         flagged, r_hat = own["misfit"].mean(), own.groupby("seed")["r_hat"].max().median()
-        print(
-            f"{name}: misfit flagged in {flagged:.0%} of data sets; the median of their largest R-hat is {r_hat:.3f}"
-        )
+        print(f"{name}: misfit flagged in {flagged:.0%} of data sets; the median of their largest R-hat is {r_hat:.3f}")
     with_priors = [name for name in args.only if not CASES[name][1]]
     for name in with_priors:
         overall, least = table[name]["all"], table[name].min()

@@ -23,9 +23,7 @@ _REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "moments.json"
 
 def reference_model(name: str) -> hb.Model:
     """A model of the reference file, such as simulation-c."""
-    return hb.load_model(
-        next(c["model"] for c in json.loads(_REFERENCE.read_text()) if c["model"]["name"] == name)
-    )
+    return hb.load_model(next(c["model"] for c in json.loads(_REFERENCE.read_text()) if c["model"]["name"] == name))
 
 
 def with_study_deaths(model: Any) -> hb.Model:
@@ -34,15 +32,13 @@ def with_study_deaths(model: Any) -> hb.Model:
     return hb.load_model(model).with_values(study.values[[f"death[{name}]" for name in study.cell_types]])
 
 
-def arguments(description: str | None, data_sets: int, parts: Sequence[str] = ()) -> argparse.Namespace:
+def arguments(description: str | None, data_sets: int, parts: Sequence[str] = (), **paths: Path) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data-sets", type=int, default=data_sets, help="simulated data sets for each case")
-    parser.add_argument(
-        "--seed", type=int, default=1, help="data set k is simulated with seed 100000 × this + k"
-    )
-    parser.add_argument(
-        "--out", type=Path, default=Path("study-results"), help="folder for tables and figures"
-    )
+    parser.add_argument("--seed", type=int, default=1, help="data set k is simulated with seed 100000 × this + k")
+    parser.add_argument("--out", type=Path, default=Path("study-results"), help="folder for tables and figures")
+    for name, path in paths.items():
+        parser.add_argument(f"--{name}", type=Path, default=path)
     if parts:
         parser.add_argument("--only", choices=parts, nargs="+", default=parts, help="the parts to run")
     args = parser.parse_args()
@@ -63,18 +59,14 @@ def run_cases(
 ) -> pd.DataFrame:
     """The rows of every case, also written to `path`."""
     task = partial(_quietly, function)
-    rows = pd.concat(
-        map_tasks(task, cases, workers=worker_count(workers), description=path.stem), ignore_index=True
-    )
+    rows = pd.concat(map_tasks(task, cases, workers=worker_count(workers), description=path.stem), ignore_index=True)
     rows.to_csv(path, index=False)
     return rows
 
 
 def against_truth(table: pd.DataFrame, truth: hb.Model, **columns: Any) -> pd.DataFrame:
     """The rows of a table of intervals that are free parameters of `truth`, with whether each covers it."""
-    rows = table[table.index.isin(truth.labels) & (table["status"] != "fixed")].assign(
-        truth=truth.values, **columns
-    )
+    rows = table[table.index.isin(truth.labels) & (table["status"] != "fixed")].assign(truth=truth.values, **columns)
     covered = (rows["lower"] <= rows["truth"]) & (rows["truth"] <= rows["upper"])
     return rows.assign(covered=covered).rename_axis("parameter").reset_index()
 

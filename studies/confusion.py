@@ -37,9 +37,7 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
     part, seed = case
     if part == "all":
         rng = np.random.default_rng([seed, 1])
-        models = [
-            with_study_deaths(tree) for tree in hb.all_trees(reference_model("simulation-c").cell_types)
-        ]
+        models = [with_study_deaths(tree) for tree in hb.all_trees(reference_model("simulation-c").cell_types)]
         truth = random_truth(models[rng.integers(len(models))], rng)
     else:
         models = [
@@ -49,15 +47,8 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
         truth = models[seed % len(models)]
     data, began = hb.simulate(truth, DAYS, seed=seed), time.perf_counter()
     choice = hb.select_tree(data, models, seed=seed, population=POPULATIONS[part], progress=False)
-    line = {
-        "truth": truth.name,
-        "winner": choice.best,
-        "probability of truth": choice.probabilities[truth.name],
-    }
-    effort = {
-        "simulations": choice.generations["simulations"].sum(),
-        "seconds": round(time.perf_counter() - began),
-    }
+    line = {"truth": truth.name, "winner": choice.best, "probability of truth": choice.probabilities[truth.name]}
+    effort = {"simulations": choice.generations["simulations"].sum(), "seconds": round(time.perf_counter() - began)}
     return pd.DataFrame([line | effort | {"warnings": len(choice.warnings)}])
 
 

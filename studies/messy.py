@@ -6,16 +6,7 @@ import xarray as xr
 
 import hemabayes as hb
 from hemabayes.statistics.design import informative_statistics
-from studies.common import (
-    DAYS,
-    SHORT_CHAINS,
-    against_truth,
-    arguments,
-    markdown,
-    reference_model,
-    run_cases,
-    verdict,
-)
+from studies.common import DAYS, SHORT_CHAINS, against_truth, arguments, markdown, reference_model, run_cases, verdict
 
 PARTS = ("gmm", "weighted", "posterior", "totals", "filtered", "filter-ignored")
 _MIN_READS = 500
@@ -56,8 +47,7 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
 def main() -> None:
     args = arguments(__doc__, 50, PARTS)
     rows = pd.concat(
-        run_cases(one, [(part, seed) for seed in args.seeds], args.out / f"messy-{part}.csv")
-        for part in args.only
+        run_cases(one, [(part, seed) for seed in args.seeds], args.out / f"messy-{part}.csv") for part in args.only
     )
     rows = rows[
         (rows["status"] != "not identified")

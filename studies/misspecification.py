@@ -29,10 +29,8 @@ def lumped_model() -> hb.Model:
     for (name, members), parent in zip(_LUMPS.items(), ("P2", "P1"), strict=True):
         made = np.array([parts[parent]["production"].pop(member) for member in members])
         deaths = np.array([parts.pop(member)["death"] for member in members])
-        parts[parent]["production"][name], parts[name] = (
-            made.sum(),
-            {"death": made.sum() / (made / deaths).sum()},
-        )
+        parts[parent]["production"][name] = made.sum()
+        parts[name] = {"death": made.sum() / (made / deaths).sum()}
     return hb.load_model(contents)
 
 
@@ -44,9 +42,7 @@ def losses(seed: int) -> pd.DataFrame:
         hb.fit_gmm(*pair, standard_errors=False, **options)
         for pair in ((data, truth), (hb.lump(data, _LUMPS), lumped_model()))
     ]
-    renewal = {
-        name: fit.estimates["self_renewal[HSC]"] for name, fit in zip(("whole", "lumped"), fits, strict=True)
-    }
+    renewal = {name: fit.estimates["self_renewal[HSC]"] for name, fit in zip(("whole", "lumped"), fits, strict=True)}
     line = {"best": folds.best, **folds.to_dataframe()["full_loss"], "lumped": fits[1].loss}
     return pd.DataFrame([line | {f"{name} self-renewal": value for name, value in renewal.items()}])
 
@@ -55,15 +51,11 @@ def unequal_clones(model: hb.Model, seed: int) -> xr.Dataset:
     """The study design, but a quarter of clones produce at twice the rates and the rest at two thirds."""
     made = model.values[model.values.index.str.startswith("production")]
     kinds = [
-        hb.simulate(
-            model.with_values(made * factor), DAYS, barcodes=count, sample_size=None, seed=2 * seed + k
-        )
+        hb.simulate(model.with_values(made * factor), DAYS, barcodes=count, sample_size=None, seed=2 * seed + k)
         for k, (factor, count) in enumerate(((2, 5000), (2 / 3, 15_000)))
     ]
     cells = np.ascontiguousarray(np.concatenate([kind["counts"].values for kind in kinds]).transpose(1, 2, 0))
-    samples, totals = draw_blood(
-        new_stream(np.random.default_rng(seed)), cells, np.full(cells.shape[:2], 10_000)
-    )
+    samples, totals = draw_blood(new_stream(np.random.default_rng(seed)), cells, np.full(cells.shape[:2], 10_000))
     counts = xr.DataArray(
         samples, {"cell_type": list(model.cell_types), "time": DAYS}, ("cell_type", "time", "barcode")
     )
@@ -96,8 +88,8 @@ def main() -> None:
         cases = [(False, seed) for seed in args.seeds] + [(True, seed) for seed in args.seeds[::2]]
         for wrong, own in run_cases(flag, cases, args.out / "flags.csv").groupby("wrong"):
             share, size = own["misfit"].mean(), own["discrepancy"].median()
-            claim = f"{'wrong' if wrong else 'right'} model flagged in {own['misfit'].sum()} of {len(own)}; median discrepancy {size:.2g}"
-            verdict(share >= 0.9 if wrong else share <= 0.1, claim)
+            claim = f"{'wrong' if wrong else 'right'} model flagged in {own['misfit'].sum()} of {len(own)}"
+            verdict(share >= 0.9 if wrong else share <= 0.1, f"{claim}; median discrepancy {size:.2g}")
 
 
 if __name__ == "__main__":

@@ -23,8 +23,10 @@ PAPER = {
         [0.0005, 0.0008, 0.0006, 13.35, 5.826, 3.894, 2.240, 1.277, 0.0021, 0.0013, 0.1399, 0.1194],
     ),
     "simulation-f": (
-        [0.0539, 0.0303, 0.0150, 0.0075, 40.7977, 18.1527, 17.7127, 26.4716, 10.655, 0.0091, 0.0058, 0.0034, 0.5595, 0.2017, 0.1578],
-        [0.0081, 0.0047, 0.0032, 0.0016, 11.802, 5.0599, 7.8044, 9.4919, 5.7547, 0.0038, 0.0072, 0.0041, 0.0412, 0.0120, 0.0106],
+        [0.0539, 0.0303, 0.0150, 0.0075, 40.7977, 18.1527, 17.7127, 26.4716, 10.655,
+         0.0091, 0.0058, 0.0034, 0.5595, 0.2017, 0.1578],
+        [0.0081, 0.0047, 0.0032, 0.0016, 11.802, 5.0599, 7.8044, 9.4919, 5.7547,
+         0.0038, 0.0072, 0.0041, 0.0412, 0.0120, 0.0106],
     ),
 }  # fmt: skip
 
@@ -35,17 +37,11 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
     data, options = hb.simulate(model, DAYS, seed=seed), {"seed": seed, "workers": 1, "restarts": 20}
     fits = {
         "identity": hb.fit_gmm(data, model, standard_errors=False, **options),
-        "weighted": hb.fit_gmm(
-            data, model, statistics=["correlations", "totals"], weighting="efficient", **options
-        ),
+        "weighted": hb.fit_gmm(data, model, statistics=["correlations", "totals"], weighting="efficient", **options),
     }
     return pd.concat(
         against_truth(
-            fit.intervals().assign(estimate=fit.estimates),
-            model,
-            model=name,
-            estimator=key,
-            p=fit.fit_test["p_value"],
+            fit.intervals().assign(estimate=fit.estimates), model, model=name, estimator=key, p=fit.fit_test["p_value"]
         )
         for key, fit in fits.items()
     )
@@ -78,20 +74,12 @@ def main() -> None:
     allowed = np.maximum(table["paper MAD"], 3 * 1.2533 * table["identity MAD"] / np.sqrt(args.data_sets))
     bias = (table["identity median"] - table["truth"]).abs() / allowed
     verdict(
-        bias.max() <= 1,
-        f"medians within the paper's MAD or three standard errors (worst: {bias.max():.2f} of that)",
+        bias.max() <= 1, f"medians within the paper's MAD or three standard errors (worst: {bias.max():.2f} of that)"
     )
     gain, rate = table["paper MAD"] / table["weighted MAD"], table["parameter"].str.match("production|death")
-    verdict(
-        gain[rate].min() >= 5, f"production and death rates 5 times tighter (least: {gain[rate].min():.1f})"
-    )
-    verdict(
-        gain[~rate].min() >= 1 / 1.2,
-        f"others at most 1.2 times as wide (widest: {1 / gain[~rate].min():.2f})",
-    )
-    verdict(
-        0.85 <= weighted["covered"].mean() <= 0.96, f"90% intervals cover {weighted['covered'].mean():.1%}"
-    )
+    verdict(gain[rate].min() >= 5, f"production and death rates 5 times tighter (least: {gain[rate].min():.1f})")
+    verdict(gain[~rate].min() >= 1 / 1.2, f"others at most 1.2 times as wide (widest: {1 / gain[~rate].min():.2f})")
+    verdict(0.85 <= weighted["covered"].mean() <= 0.96, f"90% intervals cover {weighted['covered'].mean():.1%}")
     print(f"The test of fit rejects at the 1% level in {(weighted['p'] < 0.01).mean():.1%} of weighted fits.")
     axes = hb.plots.recovery(rows[rows["model"] == "simulation-c"])
     axes.figure.savefig(args.out / "recovery.png", dpi=110)

@@ -40,9 +40,7 @@ def reactions(model, values):
         if parameter.kind == "initial":
             shares[source] = value
             continue
-        change[source] = {"self_renewal": 1, "production": 0, "differentiation": -1, "death": -1}[
-            parameter.kind
-        ]
+        change[source] = {"self_renewal": 1, "production": 0, "differentiation": -1, "death": -1}[parameter.kind]
         if parameter.target:
             change[place(parameter.target)] = 1
         found.append((value, source, change))
@@ -96,17 +94,10 @@ def summaries(mean, product):
     """The mean, and the covariance and correlation across times, still in mpmath."""
     with mpmath.workdps(DIGITS):
         covariance = product - mean[:, None, :, None] * mean[None, :, None, :]
-        variance = np.array(
-            [[covariance[m, m, s, s] for s in range(mean.shape[1])] for m in range(len(mean))]
-        )
+        variance = np.array([[covariance[m, m, s, s] for s in range(mean.shape[1])] for m in range(len(mean))])
         scale = np.vectorize(lambda v: 1 / mpmath.sqrt(v) if v > 0 else mpmath.nan, [object])(variance)
         correlation = covariance * scale[:, None, :, None] * scale[None, :, None, :]
-    return {
-        "mean": mean,
-        "product": product,
-        "cross_covariance": covariance,
-        "cross_correlation": correlation,
-    }
+    return {"mean": mean, "product": product, "cross_covariance": covariance, "cross_correlation": correlation}
 
 
 def differences(function, values, direction):
@@ -150,9 +141,7 @@ def random_model(seed, gap):
         return float(whole / 16 + gap * rng.random()) if whole else 0.0
 
     compartments = {name: {"death": rate()} for name in mature}
-    for name, share in zip(
-        hidden, rng.permutation([0.25, 0.75, 0.0]) if seed % 2 else [0.5, 0.25, 0.25], strict=True
-    ):
+    for name, share in zip(hidden, rng.permutation([0.25, 0.75, 0.0]) if seed % 2 else [0.5, 0.25, 0.25], strict=True):
         compartments[name] = {"initial": float(share), "self_renewal": rate(), "death": rate()}
     for k, name in enumerate(hidden):
         for child, kind in itertools.product(hidden[k + 1 :] + mature, ("differentiation", "production")):

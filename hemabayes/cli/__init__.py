@@ -32,10 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"hemabayes {args.command}: {error}", file=sys.stderr)
             return 2
         except KeyboardInterrupt:
-            print(
-                "Interrupted. Finished ABC generations are kept; the same command resumes them.",
-                file=sys.stderr,
-            )
+            print("Interrupted. An ABC database keeps its finished generations, and resumes.", file=sys.stderr)
             return 130
     return 0
 

@@ -63,18 +63,14 @@ def posterior(args: Namespace) -> None:
     )
     table, unit = hb.bayes.summary(result), hb.bayes.record(result)["models"][0]["time_unit"]
     _deliver(
-        args,
-        result,
-        table,
-        f"Rates per {unit}, with 90% intervals.\n{table.to_string(float_format='{:.4g}'.format)}",
+        args, result, table, f"Rates per {unit}, with 90% intervals.\n{table.to_string(float_format='{:.4g}'.format)}"
     )
 
 
 def select(args: Namespace) -> None:
     data = _data(args)
     options = _given(
-        args,
-        "seed workers statistics population generations barcodes max_simulations max_seconds database scheduler",
+        args, "seed workers statistics population generations barcodes max_simulations max_seconds database scheduler"
     )
     result = hb.select_tree(data, _models(args, data), priors=dict(args.prior), **options)
     _deliver(args, result, result.to_dataframe(), result.text())
@@ -88,10 +84,7 @@ def models(args: Namespace) -> None:
     elif args.cell_types:
         print(*(tree.name for tree in hb.all_trees(args.cell_types)), sep="\n")
     else:
-        print(
-            *(f"{name:22}{hb.load_model(path).description}" for name, path in named_models().items()),
-            sep="\n",
-        )
+        print(*(f"{name:22}{hb.load_model(path).description}" for name, path in named_models().items()), sep="\n")
 
 
 def _given(args: Namespace, names: str) -> dict[str, Any]:
@@ -135,13 +128,7 @@ def _models(args: Namespace, data: xr.Dataset) -> list[hb.Model] | None:
 def _analyze(args: Namespace, data: xr.Dataset, **options: Any) -> None:
     command = args.typed if "--seed" in args.typed else f"{args.typed} --seed {args.seed}"
     print(
-        hb.analyze(
-            data,
-            args.out,
-            command=command,
-            **_given(args, "seed quick workers scheduler overwrite"),
-            **options,
-        )
+        hb.analyze(data, args.out, command=command, **_given(args, "seed quick workers scheduler overwrite"), **options)
     )
     print(f"\nThe report is {Path(args.out) / 'report.html'}")
 

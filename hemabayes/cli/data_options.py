@@ -15,10 +15,7 @@ def _amounts(text: str) -> float | dict[str, float]:
     try:
         if "=" not in text:
             return float(text)
-        return {
-            name.strip(): float(value)
-            for name, _, value in (part.rpartition("=") for part in text.split(","))
-        }
+        return {name.strip(): float(value) for name, _, value in (part.rpartition("=") for part in text.split(","))}
     except ValueError:
         raise argparse.ArgumentTypeError(
             f"{text!r} is neither a number nor one for each cell type, as in Gr=2e4,T=5000"
@@ -58,9 +55,7 @@ _GROUPS = {
         "cell_types": _several("TYPE", "the cell types to keep"),
         "exclude_times": _several("TIME", "times to leave out, as the file writes them or with a unit"),
         "replicates": {"choices": ("sum",), "help": "pool samples of the same cell type and time"},
-        "min_reads": _option(
-            "N", "keep barcodes with N reads in some sample (default: keep all)", type=whole
-        ),
+        "min_reads": _option("N", "keep barcodes with N reads in some sample (default: keep all)", type=whole),
     },
     "unusual files": {
         "barcode_column": _several("NAME", "the columns that identify a barcode"),

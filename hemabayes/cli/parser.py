@@ -18,8 +18,13 @@ def _cells(text: str) -> int | None:
     return None if text == "all" else whole(text)
 
 
+def _optional(metavar: str, text: str, kind: Any = str) -> dict[str, Any]:
+    """A flag that, if it is not typed, leaves the library's default."""
+    return {"type": kind, "metavar": metavar, "help": text, "default": argparse.SUPPRESS}
+
+
 def _count(text: str) -> dict[str, Any]:
-    return {"type": whole, "metavar": "N", "help": text, "default": argparse.SUPPRESS}
+    return _optional("N", text, whole)
 
 
 def _switch(text: str) -> dict[str, Any]:
@@ -35,17 +40,16 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "seed": _count("the seed of everything random (default: 1)") | {"default": 1},
     "overwrite": _switch("replace existing outputs"),
     "workers": _count("processes to use (default: all cores)"),
-    "scheduler": {"metavar": "ADDRESS", "help": "run ABC on this Dask scheduler's workers", "default": argparse.SUPPRESS},
+    "scheduler": _optional("ADDRESS", "run ABC on this Dask scheduler's workers"),
     "quick": _switch("a rough first look, with few particles and draws"),
     "model": {"help": f"{_MODEL} (default: one progenitor for all types)"},
     "models": {"nargs": "+", "metavar": "MODEL", "help": f"each {_MODEL}, or all (default: all three-stage trees)"},
-    "prior": _assignments("LABEL=LOW,HIGH", "a 95%% range, as 'death[Gr]=0.4,1.6', or half-lives, as 'death[Gr]=1 day,4 days'"),
+    "prior": _assignments(
+        "LABEL=LOW,HIGH", "a 95%% range, as 'death[Gr]=0.4,1.6', or half-lives, as 'death[Gr]=1 day,4 days'"
+    ),
     "fix": _assignments("LABEL=VALUE", "hold a parameter, as 'initial[HSC]=0.1'"),
     "lump": _assignments("NAME=TYPE,TYPE", "merge cell types, as GrMono=Gr,Mono"),
-    "statistics": {
-        "type": comma_separated, "metavar": "NAME,...", "default": argparse.SUPPRESS,
-        "help": "from correlations, across_times, simpson and totals",
-    },
+    "statistics": _optional("NAME,...", "from correlations, across_times, simpson and totals", comma_separated),
     "csv": {"metavar": "FILE", "help": "also write the table to this file"},
     "weighting": {"choices": ("identity", "efficient"), "default": "identity", "help": "identity is the paper's"},
     "restarts": _count("blind starts (default: 200)"),
@@ -59,20 +63,16 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "generations": _count("the most generations (default: 8)"),
     "barcodes": _count("barcodes in one simulation"),
     "max-simulations": _count("a budget of simulations"),
-    "max-seconds": {"type": float, "metavar": "S", "help": "a budget of time", "default": argparse.SUPPRESS},
-    "database": {"metavar": "FILE", "help": "keep generations in this SQLite file, and resume from it", "default": argparse.SUPPRESS},
+    "max-seconds": _optional("S", "a budget of time", float),
+    "database": _optional("FILE", "keep generations in this SQLite file, and resume from it"),
     "compare": _switch("also print evidence and cross-validation"),
     "days": {"type": comma_separated, "metavar": "DAY,...", "help": "sampling days (default: 11, from 30 to 720)"},
-    "sample-size": {"type": _cells, "metavar": "N", "default": 10_000, "help": "cells in a sample, or all (default: 10000)"},
+    "sample-size": {"type": _cells, "metavar": "N", "default": 10_000, "help": "cells a sample, or all (default: 1e4)"},
     "read-depth": _count("reads in a sample (default: count cells)"),
-    "cell-types": {"type": comma_separated, "metavar": "TYPE,...", "help": "list every three-stage tree of these types"},
-}  # fmt: skip
-
-_FOLDER = {
-    "required": True,
-    "metavar": "DIR",
-    "help": "the folder for report.html, summary.json and the results",
+    "cell-types": {"type": comma_separated, "metavar": "TYPE,...", "help": "list the three-stage trees of these types"},
 }
+
+_FOLDER = {"required": True, "metavar": "DIR", "help": "the folder for report.html, summary.json and the results"}
 _FILE = {"metavar": "FILE", "help": "save the result to this netCDF file"}
 _COUNTS = {
     "required": True,
@@ -83,18 +83,36 @@ _FITTING = "seed overwrite workers lump statistics csv"
 
 # Each command's purpose, whether it reads counts, its --out, and its other flags.
 _COMMANDS: dict[str, tuple[str, bool, dict[str, Any] | None, str]] = {
-    "analyze": ("choose a tree, fit it, and write a report", True, _FOLDER, "models prior lump quick seed workers scheduler overwrite"),
-    "demo": ("analyze a simulated experiment, with the truth alongside", False, _FOLDER, "quick seed workers overwrite"),
+    "analyze": (
+        "choose a tree, fit it, and write a report",
+        True,
+        _FOLDER,
+        "models prior lump quick seed workers scheduler overwrite",
+    ),
+    "demo": (
+        "analyze a simulated experiment, with the truth alongside",
+        False,
+        _FOLDER,
+        "quick seed workers overwrite",
+    ),
     "inspect": ("show what a count file holds and what can be estimated", True, None, "lump"),
     "simulate": ("simulate an experiment", False, _COUNTS, "days barcodes sample-size read-depth seed overwrite"),
     "fit": ("estimate rates by GMM", True, _FILE, f"model fix weighting restarts bootstrap allow-shrinking {_FITTING}"),
-    "posterior": ("sample the posterior of the rates", True, _FILE, f"model prior fix draws tune chains no-discrepancy {_FITTING}"),
+    "posterior": (
+        "sample the posterior of the rates",
+        True,
+        _FILE,
+        f"model prior fix draws tune chains no-discrepancy {_FITTING}",
+    ),
     "select": (
-        "give each tree a probability by ABC", True, _FILE,
-        f"models prior population generations barcodes max-simulations max-seconds database scheduler compare {_FITTING}",
+        "give each tree a probability by ABC",
+        True,
+        _FILE,
+        "models prior population generations barcodes max-simulations max-seconds database scheduler compare "
+        + _FITTING,
     ),
     "models": ("list the named models, or print one as a model file", False, None, "cell-types"),
-}  # fmt: skip
+}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -108,9 +126,7 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False
         )
         if name in ("simulate", "models"):
-            command.add_argument(
-                "model", metavar="MODEL", nargs="?" if name == "models" else None, help=_MODEL
-            )
+            command.add_argument("model", metavar="MODEL", nargs="?" if name == "models" else None, help=_MODEL)
         if out:
             command.add_argument("--out", **out)
         for flag in flags.split():

@@ -25,15 +25,12 @@ def array_source(array: xr.DataArray, name: str, options: ReadOptions) -> Source
     check_limit(name, array.size, MAX_ENTRIES, "entries")
     if array.ndim != 3 or array.dtype.kind not in "iuf" or array.size == 0:
         raise DataError(
-            f"{name} has shape {array.shape} and type {array.dtype}. "
-            "Give numbers by barcode, cell type and time."
+            f"{name} has shape {array.shape} and type {array.dtype}. Give numbers by barcode, cell type and time."
         )
     barcode, cell_type, time = axes = _axes(array, name, options)
     array = array.transpose(*axes)
     check_limit(name, array[0].size, MAX_SAMPLES, "cell types × times")
-    types = _labels(
-        array, cell_type, None if cell_type in array.coords else options.cell_types, "cell_types", name
-    )
+    types = _labels(array, cell_type, None if cell_type in array.coords else options.cell_types, "cell_types", name)
     texts = _labels(array, time, options.times, "times", name)
     times = parse_times(texts, _unit(array[time], name, options), transplants_for(texts, options))
     samples = [
@@ -80,9 +77,7 @@ def _labels(array: xr.DataArray, dim: str, given: object, option: str, name: str
 def _unit(time: xr.DataArray, name: str, options: ReadOptions) -> str | None:
     stated = unit_named(str(time.attrs.get("units", ""))) or time_header_unit(str(time.name))
     if stated and options.time_unit not in (None, stated):
-        raise DataError(
-            f"{name} gives its times in {stated}, but --time-unit is {options.time_unit}. Drop it."
-        )
+        raise DataError(f"{name} gives its times in {stated}, but --time-unit is {options.time_unit}. Drop it.")
     return stated or options.time_unit
 
 

@@ -27,15 +27,11 @@ def assemble(source: Source, options: ReadOptions) -> xr.Dataset:
     days = sorted({sample.time.day or 0.0 for sample in samples})
     places: Places = {}
     for sample in samples:
-        places.setdefault((types.index(sample.cell_type), days.index(sample.time.day or 0.0)), []).append(
-            sample
-        )
+        places.setdefault((types.index(sample.cell_type), days.index(sample.time.day or 0.0)), []).append(sample)
     _check_places(places, set(types), options)
     _report_numbered_types(samples, types)
     barcodes, columns = source.load([sample for pooled in places.values() for sample in pooled])
-    check_limit(
-        source.name, len(barcodes) * len(types) * len(days), MAX_ENTRIES, "barcodes × cell types × times"
-    )
+    check_limit(source.name, len(barcodes) * len(types) * len(days), MAX_ENTRIES, "barcodes × cell types × times")
     counts, sums = _fill(places, columns, (len(types), len(days), len(barcodes)))
     _report_empty(samples, sums, source.name)
     if source.had_other_subjects or len({sample.subject.casefold() for sample in source.samples}) > 1:

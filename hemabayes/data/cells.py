@@ -18,9 +18,7 @@ def sample_size_from_dna(dna_ng: Any, *, marked_fraction: Any, pg_per_cell: Any 
 
 def total_from_blood_count(cells_per_ul: Any, *, blood_volume_ml: Any, marked_fraction: Any) -> Any:
     """Marked cells of one type in the whole circulation."""
-    _check_positive(
-        cells_per_ul=cells_per_ul, blood_volume_ml=blood_volume_ml, marked_fraction=marked_fraction
-    )
+    _check_positive(cells_per_ul=cells_per_ul, blood_volume_ml=blood_volume_ml, marked_fraction=marked_fraction)
     return np.multiply(np.multiply(cells_per_ul, blood_volume_ml), marked_fraction) * 1000
 
 
@@ -38,8 +36,6 @@ def _check_positive(**quantities: Any) -> None:
     for name, quantity in quantities.items():
         values = np.asarray(quantity)
         if values.dtype.kind not in "iuf" or (values <= 0).any() or np.isinf(values).any():
-            raise DataError(
-                f"{name} has a value that is not a positive number. Give NaN where it is unknown."
-            )
+            raise DataError(f"{name} has a value that is not a positive number. Give NaN where it is unknown.")
         if name == "marked_fraction" and (values > 1).any():
             raise DataError(f"marked_fraction is {np.nanmax(values):g}. Give a fraction: 0.35 for 35%.")

@@ -15,8 +15,7 @@ _NAMES = {
     "chromosome": "chr chrom chromosome seqnames",
     "position": "integrationlocus position pos locus | start",
     "strand": "strand",
-    "sample": "samplename completeamplificationid | sample samples sampleid | filename library libraryid"
-    " | name id",
+    "sample": "samplename completeamplificationid | sample samples sampleid | filename library libraryid | name id",
     "count": "count counts reads readcount readcounts nreads seqcount abundance estabund"
     " fragmentestimate seqcountsum fragmentestimatesum valuesum inferredcells umi umis"
     " | value cells ncells cellcount | proportion fraction frequency freq relabund percent percentage n",
@@ -109,8 +108,7 @@ def column_named(table: Table, wanted: str, role: str) -> Column:
     found = found or [column for column in table.columns if squeezed(column.header) == squeezed(str(wanted))]
     if not found:
         raise DataError(
-            f"{table.name} has no column {wanted!r} for {flag(role)}-column. "
-            + suggest(wanted, table.headers())
+            f"{table.name} has no column {wanted!r} for {flag(role)}-column. " + suggest(wanted, table.headers())
         )
     if len(found) > 1:
         raise DataError(f"{table.name} has {len(found)} columns named {wanted!r}. Rename all but one.")

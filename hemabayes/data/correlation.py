@@ -9,9 +9,7 @@ from hemabayes.data.dataset import blocks
 
 def correlation_shift(counts: np.ndarray, change: Callable[[np.ndarray], np.ndarray]) -> float:
     """The largest absolute change in a same-time correlation when `change` is applied to the barcodes."""
-    shift = np.abs(
-        same_time_correlations(map(change, blocks(counts))) - same_time_correlations(blocks(counts))
-    )
+    shift = np.abs(same_time_correlations(map(change, blocks(counts))) - same_time_correlations(blocks(counts)))
     return float(shift[np.isfinite(shift)].max(initial=0.0))
 
 

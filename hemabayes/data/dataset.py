@@ -65,9 +65,7 @@ def check_dataset(data: xr.Dataset) -> xr.Dataset:
     float64, and zero where unsampled; `count_kind` and `display_time_unit` are set.
     """
     data = _with_axes(data)
-    data.attrs = {
-        key: value.item() if isinstance(value, np.generic) else value for key, value in data.attrs.items()
-    }
+    data.attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in data.attrs.items()}
     unit = unit_named(str(data.attrs.get("display_time_unit", "days")))
     if unit is None:
         wrong = data.attrs["display_time_unit"]
@@ -166,9 +164,7 @@ def _times_of(data: xr.Dataset, cell_type: str) -> str:
 def _with_axes(data: xr.Dataset) -> xr.Dataset:
     """A shallow copy with valid, ordered axes."""
     if not isinstance(data, xr.Dataset):
-        raise DataError(
-            f"The data are a {type(data).__name__}, not an xarray Dataset. Make one with read_counts."
-        )
+        raise DataError(f"The data are a {type(data).__name__}, not an xarray Dataset. Make one with read_counts.")
     if "counts" not in data:
         raise DataError("The data set has no variable 'counts'. Make one with read_counts.")
     for name in GRID:
@@ -190,9 +186,7 @@ def _with_axes(data: xr.Dataset) -> xr.Dataset:
     for name in DIMS:
         index = data.get_index(name)
         if not index.is_unique:
-            raise DataError(
-                f"The data set has the {name} {index[index.duplicated()][0]} twice. Remove or pool one."
-            )
+            raise DataError(f"The data set has the {name} {index[index.duplicated()][0]} twice. Remove or pool one.")
     if not data.get_index("time").is_monotonic_increasing:
         data = data.sortby("time")
     return data.transpose("barcode", ..., *GRID)
@@ -225,9 +219,7 @@ def _on_grid(data: xr.Dataset, name: str) -> np.ndarray:
         # Dataset.where spreads every variable over the dimensions of its condition.
         lowest, variable = (variable.reduce(pick.reduce, "barcode") for pick in (np.fmin, np.fmax))
         if (lowest < variable).any():
-            raise DataError(
-                f"The data set's {name} differs between barcodes. Give one value for each sample."
-            )
+            raise DataError(f"The data set's {name} differs between barcodes. Give one value for each sample.")
     return variable.variable.set_dims({dim: data.sizes[dim] for dim in GRID}).values.copy()
 
 

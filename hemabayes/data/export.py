@@ -34,9 +34,7 @@ def write_csv(frame: pd.DataFrame | pd.Series, path: PathLike, overwrite: bool =
         _write(pd.DataFrame(frame), partial, Path(path))
 
 
-def write_counts(
-    data: xr.Dataset, counts_path: PathLike, sheet_path: PathLike, overwrite: bool = False
-) -> None:
+def write_counts(data: xr.Dataset, counts_path: PathLike, sheet_path: PathLike, overwrite: bool = False) -> None:
     """Write a wide table and a sample sheet from which `read_counts` gives the same data."""
     data = check_dataset(data)
     if check_free(counts_path, overwrite).resolve() == check_free(sheet_path, overwrite).resolve():
@@ -44,9 +42,7 @@ def write_counts(
     rows, columns = np.nonzero(data["sampled"].values)
     sheet = _sheet(data, rows, columns)
     barcodes = pd.Index(data["barcode"].values, name="barcode")
-    counts = pd.DataFrame(
-        data["counts"].values[:, rows, columns], barcodes, sheet["sample"].tolist(), copy=False
-    )
+    counts = pd.DataFrame(data["counts"].values[:, rows, columns], barcodes, sheet["sample"].tolist(), copy=False)
     with writing(counts_path, overwrite) as counts_file, writing(sheet_path, overwrite) as sheet_file:
         _write(counts, counts_file, Path(counts_path))
         _write(sheet, sheet_file, Path(sheet_path))
@@ -57,9 +53,7 @@ def _sheet(data: xr.Dataset, rows: np.ndarray, columns: np.ndarray) -> pd.DataFr
     times = data["time"].values[columns] / DAYS_PER[unit]
     names = [f"{time:.12g}{unit[0]}_{name}" for time, name in zip(times, types, strict=True)]
     sheet = pd.DataFrame({"sample": names, "cell_type": types, unit: times})
-    variables = {
-        header: data[name].values[rows, columns] for name, header in _VARIABLES.items() if name in data
-    }
+    variables = {header: data[name].values[rows, columns] for name, header in _VARIABLES.items() if name in data}
     attributes = {header: data.attrs[name] for name, header in _ATTRIBUTES.items() if name in data.attrs}
     return sheet.assign(**variables, **attributes)
 

@@ -43,9 +43,7 @@ class Inspection:
     def __repr__(self) -> str:
         parts = [self.summary]
         parts += [f"{title}\n{table.to_string()}" for title, table in self._tables().items()]
-        parts += [
-            "\n".join([title, *(f"- {line}" for line in lines)]) for title, lines in self._lists().items()
-        ]
+        parts += ["\n".join([title, *(f"- {line}" for line in lines)]) for title, lines in self._lists().items()]
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:

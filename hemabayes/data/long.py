@@ -64,9 +64,7 @@ def long_source(table: Table, sheet: Table | None, options: ReadOptions) -> Sour
     names = _sample_column(table, options)
     if names is not None and sheet is not None:
         groups, samples = _listed_samples(table, names, sheet, options)
-    elif names is not None and not (
-        find_column(table, "cell_type", options) and time_columns(table, options)
-    ):
+    elif names is not None and not (find_column(table, "cell_type", options) and time_columns(table, options)):
         groups, samples = _named_samples(table, names, options)
     else:
         groups, samples = _described_samples(table, names, options)
@@ -98,17 +96,13 @@ def _report_unused_groups(table: Table, groups: np.ndarray, used: list[Column], 
 
 def _sample_column(table: Table, options: ReadOptions) -> Column | None:
     named = [column for column in table.columns if column.header == options.columns.get("sample")]
-    usual = [
-        column for column in columns_like(table, "sample") if column.header.casefold() not in ("id", "name")
-    ]
+    usual = [column for column in columns_like(table, "sample") if column.header.casefold() not in ("id", "name")]
     if len(usual) > 1 and not named:
         return find_column(table, "sample", options)
     return next(iter(named or usual), None)
 
 
-def _groups(
-    table: Table, columns: list[Column], within: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+def _groups(table: Table, columns: list[Column], within: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct combinations of text in order of appearance; also give the first row of each."""
     groups = np.zeros(len(columns[0].codes), np.int64) if within is None else within
     for column in columns:
@@ -119,9 +113,7 @@ def _groups(
     return groups, np.unique(groups, return_index=True)[1]
 
 
-def _listed_samples(
-    table: Table, names: Column, sheet: Table, options: ReadOptions
-) -> tuple[np.ndarray, list[Sample]]:
+def _listed_samples(table: Table, names: Column, sheet: Table, options: ReadOptions) -> tuple[np.ndarray, list[Sample]]:
     """Samples as the sheet describes them. What the table itself says of them must agree."""
     groups, firsts = _groups(table, [names])
     listed = names.take(firsts).texts().tolist()
@@ -174,9 +166,7 @@ def _named_samples(table: Table, names: Column, options: ReadOptions) -> tuple[n
     return groups, samples
 
 
-def _described_samples(
-    table: Table, names: Column | None, options: ReadOptions
-) -> tuple[np.ndarray, list[Sample]]:
+def _described_samples(table: Table, names: Column | None, options: ReadOptions) -> tuple[np.ndarray, list[Sample]]:
     """Samples from the table's own columns. Rows that differ only in spelling, as 6 and 6.0, are one."""
     roles = [find_column(table, role, options) for role in LABEL_ROLES]
     describing = [*filter(None, [names, *roles]), *time_columns(table, options), *columns_like(table, "unit")]

@@ -54,9 +54,7 @@ def match_sheet(
         )
     unlisted = [name for key, name in enumerate(names) if key not in rows and not optional[key]]
     taken = set(rows.values())
-    _report_leftovers(
-        unlisted, {name: row for row, name in enumerate(listed) if row not in taken}, origin, sheet
-    )
+    _report_leftovers(unlisted, {name: row for row, name in enumerate(listed) if row not in taken}, origin, sheet)
     keys = sorted(rows)
     used = np.array([rows[key] for key in keys])
     samples = read_sheet(sheet.take(used), column.take(used), options)
@@ -117,8 +115,6 @@ def _report_leftovers(unlisted: list[str], unused: dict[str, int], origin: str, 
                 "in the sheet. If they are one sample, correct the name; if not, remove that row."
             )
     if unlisted:
-        warn(
-            f"{origin} has counts for {listing(unlisted)}, left out because {sheet.name} does not list them."
-        )
+        warn(f"{origin} has counts for {listing(unlisted)}, left out because {sheet.name} does not list them.")
     if absent := [name for name in unused if name]:
         warn(f"{sheet.name} lists {listing(absent)}, for which {origin} has no counts.")

@@ -68,9 +68,7 @@ def _parts(names: list[str], unit: str | None) -> list[tuple[str, Time, str] | N
 def _subjects_and_types(befores: Sequence[str], afters: Sequence[str], origin: str) -> list[tuple[str, str]]:
     if len(set(afters)) > 1 or not any(befores) or (afters[0] and len(set(befores)) == 1):
         if not all(afters):
-            raise DataError(
-                f"{origin}: the sample names follow different patterns. Give a sheet with --samples."
-            )
+            raise DataError(f"{origin}: the sample names follow different patterns. Give a sheet with --samples.")
         return list(zip(befores, afters, strict=True))
     pieces = [re.split(r"[_ .-]+", before, maxsplit=1) for before in befores]
     if all(len(piece) == 2 and piece[1].casefold() not in ("cell", "cells") for piece in pieces):

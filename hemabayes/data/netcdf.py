@@ -64,6 +64,5 @@ def _check_format(attrs: dict, name: str) -> None:
         raise DataError(f"{name} holds a saved result ({kind}), not counts. Open it with hemabayes.load.")
     if kind is not None and version > FORMAT_VERSION:
         raise DataError(
-            f"{name} has format version {version}, and this hemabayes reads up to {FORMAT_VERSION}. "
-            "Upgrade hemabayes."
+            f"{name} has format version {version}, and this hemabayes reads up to {FORMAT_VERSION}. Upgrade hemabayes."
         )

@@ -11,16 +11,12 @@ from hemabayes.data.table import Column, Table
 from hemabayes.errors import DataError
 
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_GROUPED = re.compile(
-    r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII
-)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _OTHER_MARK = {".": ",", ",": "."}
 
 
-def parse_numbers(
-    table: Table, columns: Sequence[Column], decimal: str | None, what: str
-) -> list[np.ndarray]:
+def parse_numbers(table: Table, columns: Sequence[Column], decimal: str | None, what: str) -> list[np.ndarray]:
     """The value of each label of each column, NaN where blank. All must be numbers, and none negative.
 
     Whether 1.234 has decimals or thousands is settled by the other numbers in these columns.

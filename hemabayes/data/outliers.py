@@ -21,13 +21,9 @@ def outlying_samples(data: xr.Dataset, clones: np.ndarray) -> list[str]:
     for (row, column), label in labels.items():
         usual_depth, usual_clones = (np.median(grid[row, sampled[row]]) for grid in (depth, clones))
         if not 1 / _DEPTH_RATIO <= depth[row, column] / usual_depth <= _DEPTH_RATIO:
-            found.append(
-                f"{label} has depth {depth[row, column]:,.6g}; its type's median is {usual_depth:,.0f}."
-            )
+            found.append(f"{label} has depth {depth[row, column]:,.6g}; its type's median is {usual_depth:,.0f}.")
         if clones[row, column] * _CLONE_RATIO < usual_clones:
-            found.append(
-                f"{label} has {clones[row, column]:,} clones; its type's median is {usual_clones:,.0f}."
-            )
+            found.append(f"{label} has {clones[row, column]:,} clones; its type's median is {usual_clones:,.0f}.")
         if (share := largest[row, column] / depth[row, column]) > 0.5:
             found.append(f"{label} is {share:.0%} one barcode.")
     return [*found, *_unlike_neighbours(data, labels), *_copies(data, clones, labels)]

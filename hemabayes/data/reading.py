@@ -108,43 +108,26 @@ def _open_sheet(samples: Any, worksheet: str | None, options: ReadOptions) -> Ta
 
 def _has_bare_total(*tables: Content | None) -> bool:
     """Whether totals stand under a header that does not say what they count."""
-    found = (
-        column for table in tables if isinstance(table, Table) for column in columns_like(table, "total")
-    )
+    found = (column for table in tables if isinstance(table, Table) for column in columns_like(table, "total"))
     return any(squeezed(column.header) == "total" for column in found)
 
 
 def _is_data_set(content: Content) -> bool:
     """Whether the content is this package's own kind of data set, whose times are days."""
-    if (
-        not isinstance(content, xr.Dataset)
-        or "counts" not in content
-        or set(content["counts"].dims) != set(DIMS)
-    ):
+    if not isinstance(content, xr.Dataset) or "counts" not in content or set(content["counts"].dims) != set(DIMS):
         return False
     marks = {"sampled", *PER_SAMPLE, "display_time_unit", "count_kind", "marked_cells"}
     return not marks.isdisjoint([*content.data_vars, *content.attrs])
 
 
 def _selected(content: Any, name: str, sheet: Table | None, options: ReadOptions) -> xr.Dataset:
-    idle = [
-        flag(key)
-        for key in ("subject", "tissue", "transplant_date", "times")
-        if getattr(options, key) is not None
-    ]
+    idle = [flag(key) for key in ("subject", "tissue", "transplant_date", "times") if getattr(options, key) is not None]
     idle += ["--samples"] * (sheet is not None) + ["--time-unit"] * (options.time_unit not in (None, "days"))
     if idle:
-        raise DataError(
-            f"{name} is already a data set of one subject, with times in days. Drop {listing(idle)}."
-        )
+        raise DataError(f"{name} is already a data set of one subject, with times in days. Drop {listing(idle)}.")
     data = check_dataset(content)
-    excluded = [
-        parse_time(cell_text(time), data.attrs["display_time_unit"])
-        for time in as_list(options.exclude_times)
-    ]
+    excluded = [parse_time(cell_text(time), data.attrs["display_time_unit"]) for time in as_list(options.exclude_times)]
     if wrong := [time.text for time in excluded if time.day is None]:
-        raise DataError(
-            f"{name} has no time {wrong[0]} to exclude. Give a number, or one with a unit as in 6m."
-        )
+        raise DataError(f"{name} has no time {wrong[0]} to exclude. Give a number, or one with a unit as in 6m.")
     wanted = as_list(options.cell_types) or None
     return subset(data, cell_types=wanted, exclude_days=[time.day or 0.0 for time in excluded])

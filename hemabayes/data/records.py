@@ -117,9 +117,7 @@ def _collect(records: Iterator[Record], headers: list[str], place: Table) -> Tab
             codes[position].append((chunk_codes + offsets[position]).astype(np.int32))
             labels[position].append(trimmed(distinct))
             offsets[position] += len(distinct)
-    columns = [
-        Column(header, np.concatenate(labels.pop(0)), np.concatenate(codes.pop(0))) for header in headers
-    ]
+    columns = [Column(header, np.concatenate(labels.pop(0)), np.concatenate(codes.pop(0))) for header in headers]
     return replace(place, columns=columns, lines=np.concatenate(lines))
 
 

@@ -41,9 +41,7 @@ def kept_fractions(data: xr.Dataset) -> np.ndarray:
     sampled = data["sampled"].values.ravel()
     if "removed" not in data:
         return np.ones((sampled.sum(), sampled.sum()))
-    kept, lost = (
-        products(blocks(data[name].values))[np.ix_(sampled, sampled)] for name in ("counts", "removed")
-    )
+    kept, lost = (products(blocks(data[name].values))[np.ix_(sampled, sampled)] for name in ("counts", "removed"))
     whole, own = kept + lost, np.sqrt(np.diag(kept) / np.diag(kept + lost))
     # Two samples with no barcode in common have no fraction of their own.
     overlapping = whole > 1e-9 * np.sqrt(np.outer(np.diag(whole), np.diag(whole)))
@@ -55,8 +53,9 @@ def uncorrected_filter(data: xr.Dataset) -> str | None:
     if "min_reads" not in data.attrs or "removed" in data:
         return None
     effect = data.attrs.get("filter_effect")
+    measured = f" It moved correlations by up to {effect:.2g}." if effect else ""
     return (
         f"These data keep only barcodes that reach {data.attrs['min_reads']:,} reads, and what was removed is not in "
-        f"them, so GMM and the posterior cannot correct for it.{f' It moved correlations by up to {effect:.2g}.' if effect else ''} "
+        f"them, so GMM and the posterior cannot correct for it.{measured} "
         "Read the unfiltered counts with min_reads, or save filtered data as netCDF."
     )

@@ -52,7 +52,8 @@ def filter_reads(data: xr.Dataset, min_reads: int) -> xr.Dataset:
     """Keep the barcodes that reach `min_reads` in at least one sample.
 
     The result has `depth`, each sample's sum before filtering; `removed`, by which fits correct for the filter;
-    and the attributes `min_reads` and `filter_effect`, the largest change that the filter made to a same-time Pearson correlation.
+    and the attributes `min_reads` and `filter_effect`, the largest change that the filter made to a same-time
+    Pearson correlation.
     """
     data = check_dataset(data)
     min_reads = whole_number("min_reads", min_reads, least=0)
@@ -95,8 +96,7 @@ def _time_mask(data: xr.Dataset, days: ArrayLike) -> np.ndarray:
     if not matches.any(axis=1).all():
         known = listing((f"{day:g}" for day in data["time"].values), most=30)
         raise DataError(
-            f"The data have no day {wanted[~matches.any(axis=1)][0]:g}. Choose from days {known}; "
-            "a month is 30 days."
+            f"The data have no day {wanted[~matches.any(axis=1)][0]:g}. Choose from days {known}; a month is 30 days."
         )
     return matches.any(axis=0)
 
@@ -145,9 +145,7 @@ def _merged(parts: xr.Dataset, name: str) -> xr.Dataset:
         "total": total.sum(axis=0),
         "depth": merged_depth * sampled,
     }
-    variables: dict[str, tuple] = {
-        key: (GRID, values[None]) for key, values in per_sample.items() if key in parts
-    }
+    variables: dict[str, tuple] = {key: (GRID, values[None]) for key, values in per_sample.items() if key in parts}
     if "removed" in parts:
         variables["removed"] = REMOVED_DIMS, np.einsum("bkt,kt->bt", parts["removed"].values, scale)[:, None]
     return xr.Dataset(

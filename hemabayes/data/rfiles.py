@@ -32,9 +32,7 @@ def read_r_objects(raw: bytes, name: str) -> dict[str, RObject]:
             parsed = rdata.parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
             classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates}
             # Files from before R 3.5 do not state their encoding.
-            content = rdata.conversion.convert(
-                parsed, classes, default_encoding=parsed.extra.encoding or "utf-8"
-            )
+            content = rdata.conversion.convert(parsed, classes, default_encoding=parsed.extra.encoding or "utf-8")
     # The parser lets damage surface as nearly any exception.
     except Exception as error:
         raise DataError(
@@ -47,9 +45,7 @@ def read_r_objects(raw: bytes, name: str) -> dict[str, RObject]:
     return objects
 
 
-def choose_r_object(
-    objects: dict[str, RObject], name: str, subject: Any, option: str
-) -> tuple[str, RObject, bool]:
+def choose_r_object(objects: dict[str, RObject], name: str, subject: Any, option: str) -> tuple[str, RObject, bool]:
     """The place and content of the object to read, and whether `subject`, from `option`, chose it."""
     wanted = str(subject).casefold()
     found = [key for key in objects if subject is not None and f"${key}".casefold().endswith(f"${wanted}")]

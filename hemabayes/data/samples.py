@@ -58,9 +58,7 @@ def read_sheet(sheet: Table, names: Column | None, options: ReadOptions) -> list
     if "cell_type" not in labels:
         raise missing_column(sheet, "cell_type")
     facts = {
-        role: parse_numbers(sheet, [column], options.decimal, role.replace("_", " "))[0][
-            column.codes
-        ].tolist()
+        role: parse_numbers(sheet, [column], options.decimal, role.replace("_", " "))[0][column.codes].tolist()
         for role in NUMBER_ROLES
         if (column := find_column(sheet, role, options))
     }

@@ -32,9 +32,7 @@ def select_samples(samples: list[Sample], options: ReadOptions) -> list[Sample]:
         _require_one(samples, "tissue")
     for sample in samples:
         if not sample.cell_type:
-            raise DataError(
-                f"{sample.where}: {sample.title} has no cell type. Fill it in, or remove the row."
-            )
+            raise DataError(f"{sample.where}: {sample.title} has no cell type. Fill it in, or remove the row.")
         if sample.time.problem:
             usable = _usable(samples) if any(other.time.day is not None for other in samples) else ""
             raise DataError(f"{sample.where}: {sample.title} has {sample.time.problem}. {usable}".strip())
@@ -56,9 +54,7 @@ def chosen_rows(table: Table, options: ReadOptions) -> tuple[Table, dict[str, An
         labels = found[0].labels.tolist()
         matches = np.array([folded(label) == folded(wanted[0]) for label in labels])
         if not matches.any():
-            raise DataError(
-                f"{table.name} has no {role} {wanted[0]!r}. {suggest(wanted[0], dict.fromkeys(labels))}"
-            )
+            raise DataError(f"{table.name} has no {role} {wanted[0]!r}. {suggest(wanted[0], dict.fromkeys(labels))}")
         if (blank := found[0].blanks()).any():
             warn(f"{table.where(found[0].first_row(blank))}: rows with no {role} were left out.")
         table, shared[role] = table.take(np.flatnonzero(matches[found[0].codes])), wanted[0]
@@ -128,9 +124,7 @@ def _usable(samples: list[Sample]) -> str:
             when = time_label(sample.time.day, sample.time.unit)
             types.setdefault(sample.tissue, {}).setdefault(when, []).append(sample.cell_type)
     paired = {
-        tissue: [
-            f"{when} ({', '.join(dict.fromkeys(names))})" for when, names in at.items() if len(set(names)) > 1
-        ]
+        tissue: [f"{when} ({', '.join(dict.fromkeys(names))})" for when, names in at.items() if len(set(names)) > 1]
         for tissue, at in types.items()
     }
     if not paired:

@@ -47,9 +47,7 @@ def _grid(data: xr.Dataset, name: str, given: Any) -> np.ndarray:
     rows = {label.casefold(): row for row, label in enumerate(types)}
     for label, values in given.items():
         if str(label).casefold() not in rows:
-            raise DataError(
-                f"{name} is given for {label!r}, which is not a cell type here. {suggest(label, types)}"
-            )
+            raise DataError(f"{name} is given for {label!r}, which is not a cell type here. {suggest(label, types)}")
         grid[rows[str(label).casefold()]] = _numbers(data, name, values, grid.shape[1:])
     return grid
 
@@ -60,9 +58,7 @@ def _numbers(data: xr.Dataset, name: str, given: Any, shape: tuple[int, ...]) ->
     try:
         if isinstance(given, xr.DataArray):
             like = data["sampled"] if len(shape) == 2 else data["time"]
-            given = (
-                given.sel({dim: like[dim] for dim in given.dims}).broadcast_like(like).transpose(*like.dims)
-            )
+            given = given.sel({dim: like[dim] for dim in given.dims}).broadcast_like(like).transpose(*like.dims)
         values = np.asarray(given, float)
         if values.shape in ((), shape) and not isinstance(given, bool):
             return values

@@ -25,9 +25,7 @@ Content = Table | xr.Dataset | xr.DataArray
 _PART_OPTIONS = {"counts": "--worksheet", "samples": "--samples-worksheet"}
 
 
-def open_input(
-    given: Any, role: str, worksheet: str | None, options: ReadOptions
-) -> tuple[str, Content, ReadOptions]:
+def open_input(given: Any, role: str, worksheet: str | None, options: ReadOptions) -> tuple[str, Content, ReadOptions]:
     """The name and content of the counts or the sheet, and the options that remain to be applied."""
     name = f"The {role} {type(given).__name__}"
     if isinstance(given, str | os.PathLike):
@@ -63,9 +61,7 @@ def as_source(content: Content, name: str, sheet: Table | None, options: ReadOpt
     if content.ndim == 2 and sheet is not None:
         return _matrix_source(content, name, sheet, options)
     if sheet is not None:
-        raise DataError(
-            f"{name} carries its own cell types and times, and takes no sample sheet. Drop --samples."
-        )
+        raise DataError(f"{name} carries its own cell types and times, and takes no sample sheet. Drop --samples.")
     return array_source(content, name, options)
 
 
@@ -82,9 +78,7 @@ def _parse(raw: bytes, name: str, role: str, worksheet: str | None, options: Rea
 def _only_array(data: xr.Dataset, name: str) -> xr.DataArray:
     arrays = [variable for variable in data.data_vars.values() if variable.ndim == 3]
     if "counts" not in data and len(arrays) != 1:
-        raise DataError(
-            f"{name} has no variable 'counts'. Give that name to the barcode × cell type × time array."
-        )
+        raise DataError(f"{name} has no variable 'counts'. Give that name to the barcode × cell type × time array.")
     return data["counts"] if "counts" in data else arrays[0]
 
 

@@ -85,9 +85,7 @@ def table_from_frame(frame: pd.DataFrame, name: str) -> Table:
     if frame.empty:
         raise DataError(f"{name} is empty. Give a table with at least one row and one column.")
     if frame.columns.nlevels > 1:
-        raise DataError(
-            f"{name} has several levels of column names. Join them, or stack it into a long table."
-        )
+        raise DataError(f"{name} has several levels of column names. Join them, or stack it into a long table.")
     headers = [re.sub(r"^Unnamed: \d+$", "", cell_text(header).strip()) for header in frame.columns]
     columns = [Column.of(header, frame.iloc[:, place]) for place, header in enumerate(headers)]
     levels = [

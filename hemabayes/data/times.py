@@ -189,8 +189,7 @@ def _beyond_rounding(fine: Column, coarse: Column, rows: list[int]) -> list[int]
     return [
         row
         for row in rows
-        if abs((parse_time(one[row], short).day or 0) - (parse_time(two[row], long).day or 0))
-        >= DAYS_PER[long]
+        if abs((parse_time(one[row], short).day or 0) - (parse_time(two[row], long).day or 0)) >= DAYS_PER[long]
     ]
 
 
@@ -228,9 +227,7 @@ def _is_date(text: str) -> bool:
 
 def _since(text: str, transplant: str, orders: list[tuple[str, ...]]) -> Time:
     if transplant in BLANKS:
-        return Time(
-            text, problem=f"the date {text}, but no transplant date. Pass --transplant-date YYYY-MM-DD"
-        )
+        return Time(text, problem=f"the date {text}, but no transplant date. Pass --transplant-date YYYY-MM-DD")
     if not _is_date(transplant):
         return Time(text, problem=f"the transplant date {quoted(transplant)}. Write it as YYYY-MM-DD")
     dates = []
@@ -238,9 +235,7 @@ def _since(text: str, transplant: str, orders: list[tuple[str, ...]]) -> Time:
         readings = {_date(written, _CLEAR_DATES + order) for order in orders or [()]}
         date = readings.pop()
         if readings or date is None:
-            problem = (
-                f"the date {written}, whose order of day and month is unclear. Write dates as YYYY-MM-DD"
-            )
+            problem = f"the date {written}, whose order of day and month is unclear. Write dates as YYYY-MM-DD"
             return Time(text, problem=problem)
         dates.append(date)
     return _checked(text, (dates[0] - dates[1]).days, "days")

@@ -38,9 +38,7 @@ def wide_source(table: Table, sheet: Table | None, options: ReadOptions) -> Sour
         for sample in samples
     ]
     keys = {sample.key for sample in samples}
-    identifiers = named or _row_names(
-        table, [column for key, column in enumerate(columns) if key not in keys]
-    )
+    identifiers = named or _row_names(table, [column for key, column in enumerate(columns) if key not in keys])
     return Source(table.name, samples, partial(_load, table, columns, identifiers, options))
 
 
@@ -63,9 +61,7 @@ def settle_missing(where: str, has_zeros: bool, options: ReadOptions) -> None:
 
 def _check_headers(table: Table) -> None:
     if len(table.columns) < 2:
-        raise DataError(
-            f"{table.name} has only one column. Separate its cells by tabs, commas or semicolons."
-        )
+        raise DataError(f"{table.name} has only one column. Separate its cells by tabs, commas or semicolons.")
     seen = set()
     for place, column in enumerate(table.columns):
         if not looks_numeric(column):
@@ -97,9 +93,7 @@ def _is_no_sample(column: Column, first: bool) -> bool:
     return (first or not looks_numeric(column)) and time_in_name(column.header) is None
 
 
-def _named_samples(
-    table: Table, columns: list[Column], optional: list[bool], options: ReadOptions
-) -> list[Sample]:
+def _named_samples(table: Table, columns: list[Column], optional: list[bool], options: ReadOptions) -> list[Sample]:
     keys = [key for key, skip in enumerate(optional) if not skip]
     if not keys:
         raise DataError(f"{table.name} has no columns of counts. Check that it is the table of counts.")
@@ -129,20 +123,14 @@ def _numbers_rows(column: Column) -> bool:
 
 
 def _load(
-    table: Table,
-    columns: list[Column],
-    identifiers: list[Column],
-    options: ReadOptions,
-    samples: list[Sample],
+    table: Table, columns: list[Column], identifiers: list[Column], options: ReadOptions, samples: list[Sample]
 ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
     chosen = [columns[sample.key] for sample in samples]
     values = parse_numbers(table, chosen, options.decimal, "count")
     for column, numbers in zip(chosen, values, strict=True):
         if (blank := np.isnan(numbers)).any() and (numbers > 0).any():
             has_zeros = any((others == 0).any() for others in values)
-            settle_missing(
-                f"{table.where(column.first_row(blank))}, column {column.header}", has_zeros, options
-            )
+            settle_missing(f"{table.where(column.first_row(blank))}, column {column.header}", has_zeros, options)
             break
     values = [np.nan_to_num(numbers) for numbers in values]
     rows = _barcode_rows(table, identifiers, chosen, values)

@@ -27,15 +27,11 @@ def candidate_models(
     loaded = [load_model(model) for model in models]
     if not loaded:
         raise InputError("models is empty. List some, or leave it out to compare every three-stage tree.")
-    names, labels = (
-        [model.name for model in loaded],
-        {label: None for model in loaded for label in model.labels},
-    )
+    names = [model.name for model in loaded]
+    labels = {label: None for model in loaded for label in model.labels}
     for model in loaded:
         if names.count(model.name) > 1:
-            raise ModelError(
-                f"Two models are named {model.name}. Rename one in its file, or with model.renamed(...)."
-            )
+            raise ModelError(f"Two models are named {model.name}. Rename one in its file, or with model.renamed(...).")
         if set(model.cell_types) != set(design.cell_types):
             raise ModelError(
                 f"Model {model.name} has the cell types {listing(model.cell_types)}, but the data have "
@@ -45,9 +41,7 @@ def candidate_models(
     for label in priors:
         if label not in labels:
             raise ModelError(f"priors: no model has a parameter {label}. {suggest(label, labels)}")
-    return [
-        model.with_priors({k: prior for k, prior in priors.items() if k in model.labels}) for model in loaded
-    ]
+    return [model.with_priors({k: prior for k, prior in priors.items() if k in model.labels}) for model in loaded]
 
 
 def model_weights(weights: Mapping[str, float] | Iterable[float] | None, models: list[Model]) -> np.ndarray:

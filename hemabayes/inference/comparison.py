@@ -32,9 +32,7 @@ class TreeComparison(Result):
 
     def to_dataframe(self) -> pd.DataFrame:
         """Most probable first. Only in `held_out_loss` is lower better."""
-        return self._frame([str(name) for name in self._arrays]).sort_values(
-            ["abc", "log_evidence"], ascending=False
-        )
+        return self._frame([str(name) for name in self._arrays]).sort_values(["abc", "log_evidence"], ascending=False)
 
     @property
     def verdict(self) -> str:
@@ -56,9 +54,7 @@ class TreeComparison(Result):
 def _verdict(winners: Mapping[str, str]) -> str:
     if len(set(winners.values())) == 1:
         return f"{listing(winners)} all favour {winners['ABC']}."
-    return (
-        f"The methods disagree: {listing([f'{method} favours {name}' for method, name in winners.items()])}."
-    )
+    return f"The methods disagree: {listing([f'{method} favours {name}' for method, name in winners.items()])}."
 
 
 def compare_trees(
@@ -71,9 +67,7 @@ def compare_trees(
 ) -> TreeComparison:
     """Set a result of `select_tree` beside marginal likelihoods and cross-validation of the same models."""
     if not isinstance(selection, TreeSelection) or selection.record["data_hash"] != data_hash(data):
-        raise InputError(
-            "selection is not a result of select_tree on these data. Pass the data that it was run on."
-        )
+        raise InputError("selection is not a result of select_tree on these data. Pass the data that it was run on.")
     record, seed = selection.record, checked_seed(selection.seed if seed is None else seed)
     models, shared = [load_model(contents) for contents in record["models"]], record["options"]
     evidence = tree_evidence(
@@ -98,15 +92,10 @@ def compare_trees(
         "the evidence": str(evidence.probabilities.idxmax()),
         "cross-validation": folds.best,
     }
-    caveats = (
-        [f"{_verdict(winners)} Do not treat the tree as settled."] if len(set(winners.values())) > 1 else []
-    )
+    caveats = [f"{_verdict(winners)} Do not treat the tree as settled."] if len(set(winners.values())) > 1 else []
     arrays = xr.Dataset(
-        {name: ("model", column.to_numpy()) for name, column in table.items()},
-        {"model": table.index.to_list()},
+        {name: ("model", column.to_numpy()) for name, column in table.items()}, {"model": table.index.to_list()}
     )
     return TreeComparison(
-        arrays.assign_attrs(
-            provenance(TreeComparison.kind, data, models, seed, shared, caveats, winners=winners)
-        )
+        arrays.assign_attrs(provenance(TreeComparison.kind, data, models, seed, shared, caveats, winners=winners))
     )

@@ -23,13 +23,8 @@ def derived_quantities(model: Model, values: np.ndarray) -> dict[str, np.ndarray
                 if p.source == source and p.target is not None:
                     fates[p.place] = fates.get(p.place, 0) + rate
             if len(fates) > 1:
-                found |= {
-                    f"fate_probability[{place}]": rate / sum(fates.values()) for place, rate in fates.items()
-                }
-        for kind, name, factor in (
-            ("death", "half_life_days", math.log(2)),
-            ("self_renewal", "division_weeks", 1 / 7),
-        ):
+                found |= {f"fate_probability[{place}]": rate / sum(fates.values()) for place, rate in fates.items()}
+        for kind, name, factor in (("death", "half_life_days", math.log(2)), ("self_renewal", "division_weeks", 1 / 7)):
             found |= {
                 f"{name}[{p.source}]": factor * model.days_per_unit / rate
                 for p, rate in rates

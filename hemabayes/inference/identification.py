@@ -15,12 +15,8 @@ def free_scales(model: Model, design: Design) -> list[list[int]]:
     """Groups of production rates, one for each cell type, that can be multiplied together without effect."""
     groups = []
     for name in design.unscaled_types(model):
-        inflows = [
-            k for k, p in enumerate(model.parameters) if p.target == name and not (p.fixed and p.value == 0)
-        ]
-        if inflows and all(
-            model.parameters[k].kind == "production" and not model.parameters[k].fixed for k in inflows
-        ):
+        inflows = [k for k, p in enumerate(model.parameters) if p.target == name and not (p.fixed and p.value == 0)]
+        if inflows and all(model.parameters[k].kind == "production" and not model.parameters[k].fixed for k in inflows):
             groups.append(inflows)
     return groups
 
@@ -51,12 +47,11 @@ def growth_caveats(model: Model, design: Design, values: np.ndarray) -> list[str
     """A warning for each compartment that, in over a tenth of the rows of `values`, grows beyond belief."""
     caveats, signs = [], {"self_renewal": 1, "differentiation": -1, "death": -1}
     for name in model.hidden:
-        net = values[:, : len(model.parameters)] @ [
-            signs.get(p.kind, 0) * (p.source == name) for p in model.parameters
-        ]
+        net = values[:, : len(model.parameters)] @ [signs.get(p.kind, 0) * (p.source == name) for p in model.parameters]
         if np.mean(net * design.days[-1] / model.days_per_unit > np.log(1e9)) > 0.1:
             caveats.append(
                 f"The fit lets {name} multiply more than a billionfold by day {design.days[-1]:g}, which no animal "
-                f"could. Growth may be standing in for a few dominant clones. Narrow the prior of self_renewal[{name}], or fix it."
+                "could. Growth may be standing in for a few dominant clones. "
+                f"Narrow the prior of self_renewal[{name}], or fix it."
             )
     return caveats

@@ -33,9 +33,7 @@ def to_variables(model: Model, labels: Sequence[str | None], values: np.ndarray)
         if dim:
             group = group.assign_coords({dim: places})
         group[name] = (
-            (("chain", "draw", dim), values[..., columns])
-            if dim
-            else (("chain", "draw"), values[..., columns[0]])
+            (("chain", "draw", dim), values[..., columns]) if dim else (("chain", "draw"), values[..., columns[0]])
         )
     return group
 
@@ -49,7 +47,6 @@ def to_labels(group: xr.Dataset) -> dict[str, np.ndarray]:
             draws[str(name)] = values.values
         else:
             draws |= {
-                f"{name}[{place}]": values.values[..., k]
-                for k, place in enumerate(values[values.dims[2]].values)
+                f"{name}[{place}]": values.values[..., k] for k, place in enumerate(values[values.dims[2]].values)
             }
     return draws

@@ -45,9 +45,7 @@ class Likelihood:
     caveats: tuple[str, ...] = ()
 
     @classmethod
-    def rough(
-        cls, data: xr.Dataset, model: Model, statistics: Statistics | None, discrepancy: bool
-    ) -> "Likelihood":
+    def rough(cls, data: xr.Dataset, model: Model, statistics: Statistics | None, discrepancy: bool) -> "Likelihood":
         """With a guessed covariance, good enough to find a pilot estimate. `data` come from `fittable`."""
         design = design_of(data, informative_statistics(data) if statistics is None else statistics)
         guess = _FIRST_GUESS**2 * np.eye(len(design.table))
@@ -62,9 +60,7 @@ class Likelihood:
     def shown(self) -> list[str | None]:
         """The labels of every parameter and of the nuisances that are estimated; None for the rest."""
         known = ~self.coordinates.varies & (np.arange(len(self.coordinates.labels)) >= len(self.model.labels))
-        return [
-            None if hidden else label for label, hidden in zip(self.coordinates.labels, known, strict=True)
-        ]
+        return [None if hidden else label for label, hidden in zip(self.coordinates.labels, known, strict=True)]
 
     def variables(self, values: np.ndarray) -> xr.Dataset:
         return to_variables(self.model, self.shown, values)

@@ -33,9 +33,7 @@ class Objective:
     def loss(self, point: np.ndarray) -> float:
         return float(np.square(self.residuals(point)).sum())
 
-    def minimise(
-        self, start: np.ndarray, tolerance: float = 1e-6, steps: int = 200
-    ) -> tuple[float, np.ndarray]:
+    def minimise(self, start: np.ndarray, tolerance: float = 1e-6, steps: int = 200) -> tuple[float, np.ndarray]:
         """The loss and the point at which Levenberg-Marquardt ends."""
         if not len(start):
             return self.loss(start), start

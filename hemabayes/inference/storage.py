@@ -27,15 +27,11 @@ def save(result: Any, path: PathLike, overwrite: bool = False) -> None:
     elif isinstance(result, xr.Dataset):
         save_dataset(result, path, overwrite)
     elif is_inference(result):
-        root = xr.Dataset(
-            attrs={**result.attrs, "hemabayes_kind": "posterior", "format_version": FORMAT_VERSION}
-        )
+        root = xr.Dataset(attrs={**result.attrs, "hemabayes_kind": "posterior", "format_version": FORMAT_VERSION})
         with writing(path, overwrite) as partial:
             xr.DataTree.from_dict({"/": root, **to_groups(result)}).to_netcdf(partial, engine="h5netcdf")
     else:
-        raise InputError(
-            f"A {type(result).__name__} cannot be saved here. Give a result, a posterior or a data set."
-        )
+        raise InputError(f"A {type(result).__name__} cannot be saved here. Give a result, a posterior or a data set.")
 
 
 def load(path: PathLike) -> Any:

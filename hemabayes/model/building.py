@@ -27,19 +27,13 @@ def build_model(contents: Any, source: str, default_name: str = "model") -> Mode
     events = {name: keyed(entry, KINDS, f"{source}, compartments.{name}") for name, entry in entries.items()}
     mature = [name for name, keys in events.items() if set(keys) == {"death"}]
     _check_size(len(events) - len(mature), len(mature), source)
-    parameters = [
-        p for name in events for p in _parameters(name, events, f"{source}, compartments.{name}", unit)
-    ]
+    parameters = [p for name in events for p in _parameters(name, events, f"{source}, compartments.{name}", unit)]
     hidden = _parents_first([name for name in events if name not in mature], parameters, source)
     order = {name: k for k, name in enumerate(hidden + mature)}
     parameters.sort(key=lambda p: (KINDS.index(p.kind), order[p.source], order.get(p.target or "", 0)))
-    name, description = (
-        str(top.get("name") or default_name).strip(),
-        str(top.get("description") or "").strip(),
-    )
-    model = Model(
-        name, top["time_unit"].strip(), tuple(hidden), tuple(mature), tuple(parameters), description
-    )
+    name = str(top.get("name") or default_name).strip()
+    description = str(top.get("description") or "").strip()
+    model = Model(name, top["time_unit"].strip(), tuple(hidden), tuple(mature), tuple(parameters), description)
     _check_connected(model, source)
     return _with_shares(replace(model, parameters=tuple(_with_value(model, p) for p in parameters)), source)
 
@@ -51,9 +45,7 @@ def _named_entries(entry: Any, where: str) -> dict[str, Any]:
     for key, value in entry.items():
         name = str(key).strip()
         if not 0 < len(name) <= MAX_NAME or not name.isprintable():
-            raise ModelError(
-                f"{where}: {name[:MAX_NAME]!r} is no name. Use 1 to {MAX_NAME} printable characters."
-            )
+            raise ModelError(f"{where}: {name[:MAX_NAME]!r} is no name. Use 1 to {MAX_NAME} printable characters.")
         if name in entries:
             raise ModelError(f"{where}: {name} is given twice. Keep one.")
         entries[name] = value
@@ -69,9 +61,7 @@ def _check_size(hidden: int, mature: int, source: str) -> None:
         )
 
 
-def _parameters(
-    name: str, events: Mapping[str, Mapping[str, Any]], where: str, unit: float
-) -> list[Parameter]:
+def _parameters(name: str, events: Mapping[str, Mapping[str, Any]], where: str, unit: float) -> list[Parameter]:
     if not events[name]:
         raise ModelError(f"{where}: it has no events. Give a mature type a death rate, as {{death: 0.1}}.")
     found = []
@@ -111,14 +101,10 @@ def _parents_first(hidden: list[str], parameters: list[Parameter], source: str) 
 
 def _check_connected(model: Model, source: str) -> None:
     if not model.cell_types:
-        raise ModelError(
-            f"{source}, compartments: there is no mature type. Add a compartment that has only death."
-        )
+        raise ModelError(f"{source}, compartments: there is no mature type. Add a compartment that has only death.")
     starts = {p.source for p in model.parameters if p.kind == "initial"}
     if not starts:
-        raise ModelError(
-            f"{source}, compartments: no barcode starts anywhere. Give a hidden compartment initial: 1."
-        )
+        raise ModelError(f"{source}, compartments: no barcode starts anywhere. Give a hidden compartment initial: 1.")
     for name in model.compartments:
         if name not in starts and not model.parents(name):
             raise ModelError(
@@ -126,9 +112,7 @@ def _check_connected(model: Model, source: str) -> None:
                 "Name it under a parent's production or differentiation, or remove it."
             )
     if len(set(model.labels)) < len(model.labels):
-        raise ModelError(
-            f"{source}, compartments: names with '>' give two rates one label. Rename a compartment."
-        )
+        raise ModelError(f"{source}, compartments: names with '>' give two rates one label. Rename a compartment.")
 
 
 def _with_value(model: Model, parameter: Parameter) -> Parameter:

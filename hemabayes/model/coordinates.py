@@ -66,9 +66,7 @@ class Coordinates:
         """The points, one a row, at which the priors have these normal scores."""
         if not len(self.box):
             return scores
-        inner = np.column_stack(
-            [np.interp(z, _SCORES, knots) for z, knots in zip(scores.T, self.knots, strict=True)]
-        )
+        inner = np.column_stack([np.interp(z, _SCORES, knots) for z, knots in zip(scores.T, self.knots, strict=True)])
         middle, half = self.box.mean(axis=1), np.ptp(self.box, axis=1) / 2
         return half * np.arcsin(np.clip((inner - middle) / half, -0.98, 0.98))
 
@@ -112,9 +110,7 @@ class _Builder:
         self.offset[members] = 1.0
         self.linear[-1][members] = 1.0
 
-    def split(
-        self, members: list[int], whole: float, priors: Sequence[Prior | None] = (), slack: str = ""
-    ) -> None:
+    def split(self, members: list[int], whole: float, priors: Sequence[Prior | None] = (), slack: str = "") -> None:
         """Divide `whole` among `members` by breaking a stick: uniformly, after the pieces with `priors`.
 
         With `slack`, which names the first break, a part of the whole goes to no member.
@@ -143,9 +139,7 @@ class _Builder:
         knots = np.reshape(self.knots, (-1, len(_SCORES)))
         box = np.reshape(self.box if boxed else [], (-1, 2))
         sums = np.reshape(self.sums, (-1, 2))
-        packed = pack(
-            float, self.offset, linear, softplus, sums, knots, np.gradient(knots, _SCORES, axis=1), box
-        )
+        packed = pack(float, self.offset, linear, softplus, sums, knots, np.gradient(knots, _SCORES, axis=1), box)
         varies = (linear != 0).any(axis=0) | (softplus != 0).any(axis=0)
         return Coordinates(tuple(self.labels), tuple(self.names), varies, packed, knots, box)
 
@@ -174,10 +168,7 @@ def _start(model: Model, nuisances: Sequence[Nuisance], free: list[int]) -> _Bui
 def _add_rate(builder: _Builder, model: Model, name: str, members: list[int]) -> None:
     first = model.parameters[members[0]]
     builder.rate(
-        name,
-        members,
-        model.prior_of(first),
-        defaults.rate_bounds(model.default_kind(first), model.days_per_unit),
+        name, members, model.prior_of(first), defaults.rate_bounds(model.default_kind(first), model.days_per_unit)
     )
 
 
@@ -189,9 +180,7 @@ def prior_coordinates(model: Model, nuisances: Sequence[Nuisance] = ()) -> Coord
     builder = _start(model, nuisances, free)
     for source in model.hidden:
         # The prior is on a compartment's total, so that it does not grow with the number of progenitors.
-        fates = [
-            k for k in free if parameters[k].kind == "differentiation" and parameters[k].source == source
-        ]
+        fates = [k for k in free if parameters[k].kind == "differentiation" and parameters[k].source == source]
         fates = [k for k in fates if parameters[k].prior is None]
         if len(fates) > 1:
             _add_rate(builder, model, f"differentiation[{source}]", fates)
@@ -203,17 +192,11 @@ def prior_coordinates(model: Model, nuisances: Sequence[Nuisance] = ()) -> Coord
 
 
 def search_coordinates(
-    model: Model,
-    nuisances: Sequence[Nuisance] = (),
-    *,
-    nonnegative_growth: bool = True,
-    held: Collection[str] = (),
+    model: Model, nuisances: Sequence[Nuisance] = (), *, nonnegative_growth: bool = True, held: Collection[str] = ()
 ) -> Coordinates:
     """GMM's coordinates. Mature death rates keep their values, and labels in `held` their priors' medians."""
     parameters = model.parameters
-    free = [
-        k for k, p in enumerate(parameters) if not (p.fixed or model.is_mature_death(p) or p.label in held)
-    ]
+    free = [k for k, p in enumerate(parameters) if not (p.fixed or model.is_mature_death(p) or p.label in held)]
     builder = _start(model, nuisances, free)
     for k, p in enumerate(parameters):
         if p.label in held:
@@ -230,17 +213,10 @@ def search_coordinates(
 def _keep_growing(builder: _Builder, model: Model, renewal: int, free: list[int]) -> list[int]:
     """Make a stem compartment's self-renewal at least its losses; returns the parameters thus placed."""
     stem, unit = model.parameters[renewal].source, model.days_per_unit
-    losses = [
-        k
-        for k, p in enumerate(model.parameters)
-        if p.source == stem and p.kind in ("differentiation", "death")
-    ]
+    losses = [k for k, p in enumerate(model.parameters) if p.source == stem and p.kind in ("differentiation", "death")]
     if renewal in free:
         builder.rate(
-            f"growth[{stem}]",
-            [renewal],
-            defaults.rate_prior("growth", unit),
-            defaults.rate_bounds("growth", unit),
+            f"growth[{stem}]", [renewal], defaults.rate_prior("growth", unit), defaults.rate_bounds("growth", unit)
         )
         builder.sums += [(renewal, k) for k in losses]
         return [renewal]

@@ -28,8 +28,7 @@ STEM_SHARE = Prior("beta", (1.0, 3.0))
 # Xu et al. hold these death rates, per 5 days, when they fit the macaque data.
 _PAPER_DEATH = {"Gr": 0.8, "Mono": 0.3, "T": 0.04, "B": 0.08, "NK": 0.4, "GrMono": 0.6, "TB": 0.04}
 _SPELLINGS = {
-    "Gr": "gr g gran grans granulo granulocyte granulocytes neut neutro neutrophil neutrophils "
-    "pmn cd15 cd66b",
+    "Gr": "gr g gran grans granulo granulocyte granulocytes neut neutro neutrophil neutrophils pmn cd15 cd66b",
     "Mono": "mono monos mo mon monocyte monocytes cd14",
     "T": "t tc tcell tcells tlymphocyte tlymphocytes cd3 cd4 cd8",
     "B": "b bc bcell bcells blymphocyte blymphocytes cd19 cd20",

@@ -42,9 +42,7 @@ def load_model(name_or_path: ModelLike) -> Model:
     path, named = Path(name_or_path), named_models()
     if not os.path.isfile(path):
         if str(name_or_path) not in named:
-            raise ModelError(
-                f"{name_or_path} is neither a file nor a named model. {suggest(name_or_path, named)}"
-            )
+            raise ModelError(f"{name_or_path} is neither a file nor a named model. {suggest(name_or_path, named)}")
         path = named[str(name_or_path)]
     return build_model(_parse(read_text(path, max_bytes=MAX_BYTES), str(path)), str(path), path.stem)
 
@@ -71,9 +69,7 @@ def _parse(text: str, source: str) -> Any:
             "and close every bracket."
         ) from None
     if root is None:
-        raise ModelError(
-            f"{source} is empty. Start from a copy of a named model: hemabayes models multipotent."
-        )
+        raise ModelError(f"{source} is empty. Start from a copy of a named model: hemabayes models multipotent.")
     return _plain(root, source, 0, count(1))
 
 
@@ -84,9 +80,7 @@ def _without_inner_tabs(line: str) -> str:
 
 def _check_entries(entries: int, source: str) -> None:
     if entries > MAX_ENTRIES:
-        raise LimitError(
-            f"{source} holds more than {MAX_ENTRIES:,} entries, which is the limit. Use a smaller model."
-        )
+        raise LimitError(f"{source} holds more than {MAX_ENTRIES:,} entries, which is the limit. Use a smaller model.")
 
 
 def _check_depth(depth: int, source: str, place: Any) -> None:
@@ -113,8 +107,6 @@ def _plain(node: yaml.Node, source: str, depth: int, seen: Iterator[int]) -> Any
         if key.value in entries:
             raise ModelError(f"{where}: {key.value} is given twice. Keep one.")
         if getattr(node, "flow_style", False) and value.value == "" and key.value.isdigit():
-            raise ModelError(
-                f"{where}: ',{key.value}' looks like a decimal comma. Write numbers with a point."
-            )
+            raise ModelError(f"{where}: ',{key.value}' looks like a decimal comma. Write numbers with a point.")
         entries[key.value] = _plain(value, source, depth + 1, seen)
     return entries

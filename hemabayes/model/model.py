@@ -80,9 +80,7 @@ class Model:
 
     def with_fixed(self, values: Mapping[str, float] | pd.Series) -> "Model":
         """A copy in which these parameters are held at these values by every engine."""
-        return self._updated(
-            {label: {"value": value, "fixed": True} for label, value in values.items()}, "fixed"
-        )
+        return self._updated({label: {"value": value, "fixed": True} for label, value in values.items()}, "fixed")
 
     def with_priors(self, priors: Mapping[str, Any]) -> "Model":
         """A copy with other priors: by label, a 95% range `(low, high)` or any model-file entry."""
@@ -95,23 +93,17 @@ class Model:
         by_label = dict(zip(self.labels, self.parameters, strict=True))
         for label, entry in entries.items():
             if label not in by_label:
-                raise ModelError(
-                    f"{option}: model {self.name} has no parameter {label}. {suggest(label, self.labels)}"
-                )
+                raise ModelError(f"{option}: model {self.name} has no parameter {label}. {suggest(label, self.labels)}")
             by_label[label] = by_label[label].updated(entry, f"{option}, {label}", self.days_per_unit)
         shares = [p for p in by_label.values() if p.kind == "initial"]
         if abs(sum(p.value for p in shares) - 1) > SHARE_SLACK:
             others = [p for p in shares if p.label not in entries and not p.fixed]
             left = 1 - sum(p.value for p in shares if p not in others)
             if left < -SHARE_SLACK or not others:
-                raise ModelError(
-                    f"{option}: the initial shares of {self.name} would not sum to 1. Change one of them."
-                )
+                raise ModelError(f"{option}: the initial shares of {self.name} would not sum to 1. Change one of them.")
             before = sum(p.value for p in others)
             for p in others:
-                by_label[p.label] = replace(
-                    p, value=max(left, 0.0) * (p.value / before if before else 1 / len(others))
-                )
+                by_label[p.label] = replace(p, value=max(left, 0.0) * (p.value / before if before else 1 / len(others)))
         return replace(self, parameters=tuple(by_label.values()))
 
     def to_dict(self) -> dict[str, Any]:
@@ -136,11 +128,7 @@ class Model:
         draws = prior_coordinates(self).prior_draws(20_000, np.random.default_rng(0))
         lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
         for k, p in enumerate(self.parameters):
-            if (
-                not p.fixed
-                and p.kind != "initial"
-                and (p.prior or (p.kind != "differentiation" and p.value > 0))
-            ):
+            if not p.fixed and p.kind != "initial" and (p.prior or (p.kind != "differentiation" and p.value > 0)):
                 lower[k], upper[k] = self.prior_of(p).range
         fixed = [p.fixed for p in self.parameters]
         columns = {"value": self.vector(), "fixed": fixed, "prior_lower": lower, "prior_upper": upper}

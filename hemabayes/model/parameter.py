@@ -60,9 +60,7 @@ class Parameter:
             changes["fixed"] = _truth(entry["fixed"], where)
         result = replace(self, **changes)
         if result.fixed and math.isnan(result.value):
-            raise ModelError(
-                f"{where}: it is fixed but has no value. Add one, as in {{value: 0.1, fixed: true}}."
-            )
+            raise ModelError(f"{where}: it is fixed but has no value. Add one, as in {{value: 0.1, fixed: true}}.")
         return result
 
     def entry(self, days_per_unit: float) -> Any:
@@ -76,9 +74,7 @@ class Parameter:
             if self.prior.half_life_unit is None:
                 entry["prior"] = written
             else:
-                entry["half_life_prior"] = written | {
-                    "unit": f"{self.prior.half_life_unit * days_per_unit!r} days"
-                }
+                entry["half_life_prior"] = written | {"unit": f"{self.prior.half_life_unit * days_per_unit!r} days"}
         return entry if len(entry) > 1 else self.value
 
 
@@ -105,24 +101,18 @@ def number(entry: Any, where: str) -> float:
     except (TypeError, ValueError, OverflowError):
         value = math.nan
     if math.isnan(value):
-        raise ModelError(
-            f"{where}: {_shown(entry)} is not a number. Write one with a decimal point, as 0.02 or 1e-6."
-        )
+        raise ModelError(f"{where}: {_shown(entry)} is not a number. Write one with a decimal point, as 0.02 or 1e-6.")
     if value < 0:
         raise ModelError(f"{where}: {entry} is negative. Give zero or more.")
     if value > _LARGEST:
-        raise ModelError(
-            f"{where}: {entry} is above the limit of {_LARGEST:g}. Give a smaller, finite number."
-        )
+        raise ModelError(f"{where}: {entry} is above the limit of {_LARGEST:g}. Give a smaller, finite number.")
     return value
 
 
 def days(entry: Any, where: str) -> float:
     length = duration_in_days(entry) if isinstance(entry, str) else None
     if length is None or not 1e-6 < length < 1e9:
-        raise ModelError(
-            f"{where}: {_shown(entry)} is not a length of time. Give a number and a unit, as '5 days'."
-        )
+        raise ModelError(f"{where}: {_shown(entry)} is not a length of time. Give a number and a unit, as '5 days'.")
     return length
 
 
@@ -166,19 +156,11 @@ def _ordered(ends: Sequence[float], where: str) -> Sequence[float]:
 
 
 def _named(entry: Any, where: str, share: bool, days_per_unit: float | None) -> Prior:
-    families = (
-        SHARE_FAMILIES if share else [name for name in ARGUMENTS if name not in ("beta", "logitnormal")]
-    )
-    given = (
-        {str(key).strip().lower(): value for key, value in entry.items()}
-        if isinstance(entry, Mapping)
-        else {}
-    )
+    families = SHARE_FAMILIES if share else [name for name in ARGUMENTS if name not in ("beta", "logitnormal")]
+    given = {str(key).strip().lower(): value for key, value in entry.items()} if isinstance(entry, Mapping) else {}
     family = "".join(filter(str.isalpha, str(given.get("distribution", "")).lower()))
     if family not in families:
-        raise ModelError(
-            f"{where}: it needs the key distribution with a known name. {suggest(family, families)}"
-        )
+        raise ModelError(f"{where}: it needs the key distribution with a known name. {suggest(family, families)}")
     needed = [*ARGUMENTS[family], *([] if days_per_unit is None else ["unit"])]
     given = keyed(entry, ["distribution", *needed], where)
     if missing := [key for key in needed if key not in given]:
@@ -196,7 +178,5 @@ def _named(entry: Any, where: str, share: bool, days_per_unit: float | None) -> 
     with np.errstate(all="ignore"):
         lower, upper = prior.range
         if not (1e-90 < lower <= upper < 1e90 and np.isfinite(prior.at_score([-6, 6])).all()):
-            raise ModelError(
-                f"{where}: its central 95% runs from {lower:.3g} to {upper:.3g}. Give a narrower prior."
-            )
+            raise ModelError(f"{where}: its central 95% runs from {lower:.3g} to {upper:.3g}. Give a narrower prior.")
     return prior

@@ -20,15 +20,10 @@ _FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., np.ndarray]]] = {
     "halfnormal": (("sigma",), lambda z, sigma: sigma * math.sqrt(2) * special.erfinv(special.ndtr(z))),
     "normal": (
         ("mean", "sigma"),
-        lambda z, mean, sigma: (
-            mean - sigma * special.ndtri_exp(special.log_ndtr(-z) + special.log_ndtr(mean / sigma))
-        ),
+        lambda z, mean, sigma: mean - sigma * special.ndtri_exp(special.log_ndtr(-z) + special.log_ndtr(mean / sigma)),
     ),
     "beta": (("alpha", "beta"), lambda z, alpha, beta: special.betaincinv(alpha, beta, special.ndtr(z))),
-    "logitnormal": (
-        ("median", "sigma"),
-        lambda z, median, sigma: special.expit(special.logit(median) + sigma * z),
-    ),
+    "logitnormal": (("median", "sigma"), lambda z, median, sigma: special.expit(special.logit(median) + sigma * z)),
 }
 ARGUMENTS: Mapping[str, tuple[str, ...]] = {name: family[0] for name, family in _FAMILIES.items()}
 SHARE_FAMILIES = ("beta", "uniform", "logitnormal")

@@ -27,15 +27,11 @@ def _inner(packed: np.ndarray, k: int, point: float) -> tuple[float, float]:
     step = 2 * REACH / last
     cell = min(int((point + REACH) / step), last - 1)
     u = (point + REACH) / step - cell
-    rise, left, right = (
-        knots[k, cell + 1] - knots[k, cell],
-        slopes[k, cell] * step,
-        slopes[k, cell + 1] * step,
-    )
+    rise = knots[k, cell + 1] - knots[k, cell]
+    left = slopes[k, cell] * step
+    right = slopes[k, cell + 1] * step
     square, cube = 3 * rise - 2 * left - right, left + right - 2 * rise
-    return knots[k, cell] + u * (left + u * (square + u * cube)), (
-        left + u * (2 * square + 3 * u * cube)
-    ) / step
+    return knots[k, cell] + u * (left + u * (square + u * cube)), (left + u * (2 * square + 3 * u * cube)) / step
 
 
 @kernel

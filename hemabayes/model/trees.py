@@ -20,9 +20,7 @@ def all_trees(cell_types: Iterable[str], *, priors: Mapping[str, Any] | None = N
     """
     types = [str(name).strip() for name in cell_types] if isinstance(cell_types, Iterable) else []
     if isinstance(cell_types, str) or not types or len(set(types)) < len(types):
-        raise ModelError(
-            f"cell_types is {cell_types!r}. Give a list of distinct names, as ['Gr', 'Mono', 'T']."
-        )
+        raise ModelError(f"cell_types is {cell_types!r}. Give a list of distinct names, as ['Gr', 'Mono', 'T'].")
     if len(types) > MAX_TYPES:
         raise LimitError(
             f"{len(types)} cell types have too many trees to list; the limit is {MAX_TYPES} types. "
@@ -31,8 +29,7 @@ def all_trees(cell_types: Iterable[str], *, priors: Mapping[str, Any] | None = N
     shared = dict(priors or {})
     deaths = {name: shared.pop(f"death[{name}]", None) for name in types}
     given = {
-        name: {"death": {} if prior is None else prior_entry(f"death[{name}]", prior)}
-        for name, prior in deaths.items()
+        name: {"death": {} if prior is None else prior_entry(f"death[{name}]", prior)} for name, prior in deaths.items()
     }
     # Death rates are resolved once, so that an unknown type is warned of once and not for every tree.
     resolved = _tree([types], given).to_dict()["compartments"]
@@ -44,9 +41,7 @@ def tree_of(groups: Sequence[Sequence[str]]) -> Model:
     """The three-stage tree in which each group of cell types has one progenitor."""
     types = [name for group in groups for name in group]
     if len(set(types)) < len(types):
-        raise ModelError(
-            f"The tree {'|'.join(map('+'.join, groups))} names a cell type twice. Name each once."
-        )
+        raise ModelError(f"The tree {'|'.join(map('+'.join, groups))} names a cell type twice. Name each once.")
     return _tree(groups, {name: {"death": {}} for name in types})
 
 
@@ -72,19 +67,9 @@ def _tree(groups: Sequence[Sequence[str]], mature: Mapping[str, Any]) -> Model:
         return unused(f"{name}'") if name in mature else name
 
     progenitors = {unused(f"P{k + 1}"): group for k, group in enumerate(groups)}
-    stem = {
-        "initial": 0.1,
-        "self_renewal": 0.0285,
-        "differentiation": dict.fromkeys(progenitors, 0.02 / len(groups)),
-    }
+    stem = {"initial": 0.1, "self_renewal": 0.0285, "differentiation": dict.fromkeys(progenitors, 0.02 / len(groups))}
     compartments = {unused("HSC"): stem}
     for name, group in progenitors.items():
-        compartments[name] = {
-            "initial": 0.9 / len(groups),
-            "death": 0.005,
-            "production": dict.fromkeys(group, 20),
-        }
+        compartments[name] = {"initial": 0.9 / len(groups), "death": 0.005, "production": dict.fromkeys(group, 20)}
     name = "|".join("+".join(f"({t})" if "+" in t or "|" in t else t for t in group) for group in groups)
-    return build_model(
-        {"name": name, "time_unit": "5 days", "compartments": {**compartments, **mature}}, "cell types"
-    )
+    return build_model({"name": name, "time_unit": "5 days", "compartments": {**compartments, **mature}}, "cell types")

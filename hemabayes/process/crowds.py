@@ -40,9 +40,7 @@ def step_length(
             step = 1 / own[h, BIRTH]
         if counts[h] >= crowd or inflow * step >= crowd:
             size = max(counts[h], crowd)
-            drift = abs(inflow + growth * counts[h]) - (
-                3 * math.sqrt(size) * max(-growth, 0.0) if inflow else 0.0
-            )
+            drift = abs(inflow + growth * counts[h]) - (3 * math.sqrt(size) * max(-growth, 0.0) if inflow else 0.0)
             if drift * step > 0.7 * size / math.sqrt(crowd):
                 step = 0.7 * size / math.sqrt(crowd) / drift
     return step

@@ -46,9 +46,7 @@ def _plan(
 
     def links(coefficient: int, parent: int, child: int) -> np.ndarray:
         shared = reaches[parent]
-        return np.column_stack(
-            [np.full(shared.sum(), coefficient), entry[parent, shared], entry[child, shared]]
-        )
+        return np.column_stack([np.full(shared.sum(), coefficient), entry[parent, shared], entry[child, shared]])
 
     spread = np.vstack([_rows([], 3), *(links(*flow) for flow in flows)])
     squares = np.vstack([links(k, ancestor[k], owner[k]) for k in range(len(owner))])
@@ -60,8 +58,7 @@ def _plan(
     # Rounding in a product matters only beside the two squares, which a correlation divides by.
     place = {states[key]: k for k, key in enumerate(outputs) if states[key] == key}
     peers = [
-        [place.get((a, a), k) if min(states[key]) >= 0 else k for a in states[key]]
-        for k, key in enumerate(outputs)
+        [place.get((a, a), k) if min(states[key]) >= 0 else k for a in states[key]] for k, key in enumerate(outputs)
     ]
     return pack(
         np.int64,
@@ -98,9 +95,7 @@ def moment_plan(events: Events, compartments: int, outputs: tuple[State, ...]) -
             edges.append((rate, (source, -1), (target, -1)))
             edges += [(rate, _pair(source, other), _pair(target, other)) for other in (*everything, target)]
     starts = {(source, -1): k for k, (kind, source, _) in enumerate(events) if kind == INITIAL}
-    return _plan(
-        events, {key: key for key in [*((a, -1) for a in everything), *pairs]}, edges, starts, outputs
-    )
+    return _plan(events, {key: key for key in [*((a, -1) for a in everything), *pairs]}, edges, starts, outputs)
 
 
 @lru_cache(maxsize=256)

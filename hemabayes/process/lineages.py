@@ -60,9 +60,7 @@ def _tabulate(
             own[h, MATURING] += rate if target >= hidden else 0.0
             menu[count, _RATE], menu[count, _SOURCE], menu[count, _CHANGE] = rate, h, change
             # An event with no hidden target adds its cell to a spare count, which saves a branch.
-            menu[count, _TARGET] = (
-                target if 0 <= target < hidden else 2 * hidden + max(target - hidden + 1, 0)
-            )
+            menu[count, _TARGET] = target if 0 <= target < hidden else 2 * hidden + max(target - hidden + 1, 0)
             count += 1
     for h in range(hidden):
         menu[count + h, _RATE], menu[count + h, _SOURCE], menu[count + h, _TARGET] = 1.0, hidden + h, h
@@ -84,19 +82,15 @@ def _lifetime(death: float, duration: float) -> float:
 @inlined_kernel
 def _note(notes: np.ndarray, noted: int, clone: int, effect: int, weight: float, remaining: float) -> int:
     k = np.uintp(noted)
-    notes[_CLONE, k], notes[_EFFECT, k], notes[_WEIGHT, k], notes[_REMAINING, k] = (
-        clone,
-        effect,
-        weight,
-        remaining,
-    )
+    notes[_CLONE, k] = clone
+    notes[_EFFECT, k] = effect
+    notes[_WEIGHT, k] = weight
+    notes[_REMAINING, k] = remaining
     return noted + 1
 
 
 @inner_kernel
-def _credit(
-    notes: np.ndarray, noted: int, effects: np.ndarray, deaths: np.ndarray, means: np.ndarray
-) -> None:
+def _credit(notes: np.ndarray, noted: int, effects: np.ndarray, deaths: np.ndarray, means: np.ndarray) -> None:
     """Add what the notes change to the Poisson means. In bulk, their exponentials vectorise."""
     weights, remaining, output = notes[_WEIGHT], notes[_REMAINING], notes[_SCRATCH]
     for m in range(len(deaths)):
@@ -180,9 +174,7 @@ def _advance(
             if crowded:
                 step = step_length(counts, own, feeds, deaths, crowd, end - now)
                 stop, event, listed = end if step >= end - now else now + step, -1.0, len(menu)
-                noted = _move_crowds(
-                    stream, own, feeds, counts, crowds, crowd, step, end - now, notes, noted, clone
-                )
+                noted = _move_crowds(stream, own, feeds, counts, crowds, crowd, step, end - now, notes, noted, clone)
                 budget -= 4
             while budget > 0:
                 if noted >= _NOTES:
@@ -198,10 +190,8 @@ def _advance(
                     break
                 now, event, budget = event, -1.0, budget - 1
                 fired, target, largest = _fire(menu, listed, counts, uniform(stream) * total)
-                noted, counts[2 * hidden] = (
-                    _note(notes, noted, clone, 2 * hidden + fired, 1.0, end - now),
-                    0.0,
-                )
+                noted = _note(notes, noted, clone, 2 * hidden + fired, 1.0, end - now)
+                counts[2 * hidden] = 0.0
                 if target > 2 * hidden:
                     m, counts[target] = target - 2 * hidden - 1, 0.0
                     direct[m, clone] += uniform(stream) < math.exp(-deaths[m] * (end - now))
@@ -255,12 +245,10 @@ def grow_lineages(
     `times` rise; `budget` is the most hidden events and aggregate steps to spend.
     """
     mature, barcodes = cells.shape[0], cells.shape[2]
-    own, feeds, deaths, shares = (
-        np.zeros((hidden, 3)),
-        np.zeros((hidden, hidden)),
-        np.zeros(mature),
-        np.zeros(hidden),
-    )
+    own = np.zeros((hidden, 3))
+    feeds = np.zeros((hidden, hidden))
+    deaths = np.zeros(mature)
+    shares = np.zeros(hidden)
     menu, effects = np.zeros((len(events) + hidden, 4)), np.zeros((mature, len(events) + 3 * hidden))
     menu = menu[: _tabulate(events, rates, own, feeds, deaths, shares, menu, effects) + hidden]
     clones, due, means = np.zeros((hidden, barcodes)), np.zeros(barcodes), np.zeros((mature, barcodes))
@@ -290,8 +278,6 @@ def grow_lineages(
             return status
         for m in range(mature):
             survival = math.exp(-deaths[m] * (end - start)) if j else 0.0
-            if not _draw_mature(
-                stream, means[m], survival, cells[m, max(j - 1, 0)], cells[m, j], chances, work
-            ):
+            if not _draw_mature(stream, means[m], survival, cells[m, max(j - 1, 0)], cells[m, j], chances, work):
                 return TOO_MANY_CELLS
     return DONE

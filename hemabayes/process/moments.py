@@ -57,28 +57,19 @@ def moments(
     if across_times:
         cross = product - _times(mean[:, None, :, None], mean[None, :, None])
         found["cross_covariance"] = _ACROSS, cross
-        found["cross_correlation"] = (
-            _ACROSS,
-            _scaled(cross, variance[:, None, :, None], variance[None, :, None]),
-        )
+        found["cross_correlation"] = (_ACROSS, _scaled(cross, variance[:, None, :, None], variance[None, :, None]))
         coords["other_time"] = days
     variables = {name: (dims, values[..., 0]) for name, (dims, values) in found.items()}
     if derivatives:
-        variables |= {
-            f"d_{name}": ((*dims, "parameter"), values[..., 1:]) for name, (dims, values) in found.items()
-        }
+        variables |= {f"d_{name}": ((*dims, "parameter"), values[..., 1:]) for name, (dims, values) in found.items()}
         coords["parameter"] = list(model.labels)
     return xr.Dataset(variables, coords, {"model": model.name})
 
 
-def _raw(
-    model: Model, days: np.ndarray, across_times: bool, derivatives: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _raw(model: Model, days: np.ndarray, across_times: bool, derivatives: bool) -> tuple[np.ndarray, np.ndarray]:
     grid = np.arange(len(model.cell_types) * len(days)).reshape(-1, len(days))
     if across_times and grid.size > MAX_ACROSS_TIMES:
-        raise LimitError(
-            f"across_times allows {MAX_ACROSS_TIMES} samples (cell types × days). Give fewer days."
-        )
+        raise LimitError(f"across_times allows {MAX_ACROSS_TIMES} samples (cell types × days). Give fewer days.")
     sides = (grid[:, None, :, None], grid[None, :, None]) if across_times else (grid[:, None], grid[None])
     pairs = np.stack(np.broadcast_arrays(*sides), axis=-1)
     samples = np.argwhere(grid >= 0)
@@ -90,8 +81,7 @@ def _raw(
     values, rows = raw_moments(*plan, model.vector(), np.eye(len(model.parameters), padded(count)), 0.0)
     if not np.isfinite(values).all():
         raise LimitError(
-            f"The moments of {model.name} overflow by day {days.max():g}. "
-            "Lower its net growth or ask for earlier days."
+            f"The moments of {model.name} overflow by day {days.max():g}. Lower its net growth or ask for earlier days."
         )
     both = np.column_stack([values, rows[:, :count]])
     return both[: grid.size].reshape(*grid.shape, -1), both[grid.size :].reshape(*pairs.shape[:-1], -1)
@@ -112,13 +102,9 @@ def _scaled(covariance: np.ndarray, *variances: np.ndarray) -> np.ndarray:
     return covariance
 
 
-def _sampling_variance(
-    size: np.ndarray, total: np.ndarray, mean: np.ndarray, product: np.ndarray
-) -> np.ndarray:
+def _sampling_variance(size: np.ndarray, total: np.ndarray, mean: np.ndarray, product: np.ndarray) -> np.ndarray:
     """What sampling b of B cells adds to a variance: (B - b) / (b (B - 1)) × (B E[X] - E[X²])."""
     if (size > total).any():
-        raise InputError(
-            "sample_size exceeds total for some sample. A sample cannot hold more cells than the blood."
-        )
+        raise InputError("sample_size exceeds total for some sample. A sample cannot hold more cells than the blood.")
     fraction = (total - size) / (size * np.maximum(total - 1, 1))
     return fraction[..., None] * (total[..., None] * mean - np.einsum("mmtp->mtp", product))

@@ -10,15 +10,7 @@ import xarray as xr
 from hemabayes.errors import InputError
 from hemabayes.jit import inner_kernel, kernel, kernel_part
 from hemabayes.process.elementary import log_ratio
-from hemabayes.process.variates import (
-    WORK_MARGIN,
-    WORK_ROWS,
-    add_binomials,
-    binomial,
-    random_bits,
-    uniform,
-    uniform_at,
-)
+from hemabayes.process.variates import WORK_MARGIN, WORK_ROWS, add_binomials, binomial, random_bits, uniform, uniform_at
 
 
 def sample_grid(name: str, given: Any, cell_types: Sequence[str], days: np.ndarray) -> np.ndarray:
@@ -32,9 +24,7 @@ def sample_grid(name: str, given: Any, cell_types: Sequence[str], days: np.ndarr
             given = [np.broadcast_to(given[cell_type], len(days)) for cell_type in cell_types]
         values = np.asarray(given, float)
         values = values[:, None] if values.ndim == 1 else values
-        grid = np.broadcast_to(
-            values.T if values.ndim == 2 and values.shape == shape[::-1] != shape else values, shape
-        )
+        grid = np.broadcast_to(values.T if values.ndim == 2 and values.shape == shape[::-1] != shape else values, shape)
     except (KeyError, TypeError, ValueError):
         grid = np.zeros(shape)
     if not ((grid >= 1) & (grid <= 1e18)).all():
@@ -81,13 +71,7 @@ def _choose(stream: np.ndarray, total: int, size: int, chosen: np.ndarray) -> No
 
 @inner_kernel
 def _tally(
-    cells: np.ndarray,
-    total: int,
-    positions: np.ndarray,
-    size: int,
-    sign: int,
-    guide: np.ndarray,
-    out: np.ndarray,
+    cells: np.ndarray, total: int, positions: np.ndarray, size: int, sign: int, guide: np.ndarray, out: np.ndarray
 ) -> None:
     """Add `sign` to `out` for the barcode that owns each of the first `size` positions.
 
@@ -110,11 +94,7 @@ def _tally(
     for barcode in range(len(cells)):
         end += cells[barcode]
         k = guide[np.uintp(end >> shift)]
-        k += (
-            (positions[np.uintp(k)] < end)
-            + (positions[np.uintp(k + 1)] < end)
-            + (positions[np.uintp(k + 2)] < end)
-        )
+        k += (positions[np.uintp(k)] < end) + (positions[np.uintp(k + 1)] < end) + (positions[np.uintp(k + 2)] < end)
         while positions[np.uintp(k)] < end:
             k += 1
         out[barcode] += sign * (k - before)

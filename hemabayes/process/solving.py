@@ -40,19 +40,15 @@ def _coefficients(plan: np.ndarray, rates: np.ndarray, seeds: np.ndarray) -> tup
 
 
 @kernel
-def _amplitudes(
-    plan: np.ndarray, values: np.ndarray, slopes: np.ndarray, pace: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _amplitudes(plan: np.ndarray, values: np.ndarray, slopes: np.ndarray, pace: float) -> tuple[np.ndarray, np.ndarray]:
     """The weight of each ancestor's exponential in each state, beside the sum of magnitudes behind it.
 
     `pace` is the least change of an exponent that matters over the times asked for.
     """
-    spans, entries, spread, starts = (
-        matrix(plan, SPANS),
-        matrix(plan, ENTRIES),
-        matrix(plan, SPREAD),
-        matrix(plan, STARTS),
-    )
+    spans = matrix(plan, SPANS)
+    entries = matrix(plan, ENTRIES)
+    spread = matrix(plan, SPREAD)
+    starts = matrix(plan, STARTS)
     exponent, width = vector(plan, SIZES)[0], slopes.shape[1]
     weights, moves = np.zeros((len(entries), 2)), np.zeros((len(entries), width))
     for k in range(len(starts)):
@@ -69,11 +65,9 @@ def _amplitudes(
     for state in range(len(spans) - 1):
         own = spans[state + 1, 0] - 1
         for link in range(spans[state, 1], spans[state + 1, 1]):
-            rate, parent, child = (
-                np.uintp(spread[link, 0]),
-                np.uintp(spread[link, 1]),
-                np.uintp(spread[link, 2]),
-            )
+            rate = np.uintp(spread[link, 0])
+            parent = np.uintp(spread[link, 1])
+            child = np.uintp(spread[link, 2])
             factor = values[rate] * inverse[child]
             weights[child, 0] += factor * weights[parent, 0]
             weights[child, 1] += values[rate] * bound[child] * weights[parent, 1]
@@ -84,9 +78,7 @@ def _amplitudes(
             weights[own, 0] -= weights[entry, 0]
             weights[own, 1] += weights[entry, 1]
             if width:
-                add_row(
-                    moves, entry, -weights[entry, 0] * inverse[entry], slopes, exponent + entries[entry, 1]
-                )
+                add_row(moves, entry, -weights[entry, 0] * inverse[entry], slopes, exponent + entries[entry, 1])
                 add_row(moves, entry, weights[entry, 0] * inverse[entry], slopes, exponent + state)
                 add_row(moves, own, -1.0, moves, entry)
     return weights, moves
@@ -132,11 +124,7 @@ def _by_exponentials(
     for k in range(len(outputs)):
         for j in range(len(times)):
             out[k * len(times) + j] = sums[2 * k, j]
-            if (
-                not sums[2 * k + 1, j] ** 2
-                <= limit**2 * sums[2 * peers[k, 0], j] * sums[2 * peers[k, 1], j]
-                < math.inf
-            ):
+            if not sums[2 * k + 1, j] ** 2 <= limit**2 * sums[2 * peers[k, 0], j] * sums[2 * peers[k, 1], j] < math.inf:
                 return False
     if rows.shape[1]:
         for k in range(len(outputs)):
@@ -145,23 +133,14 @@ def _by_exponentials(
                 for j in range(len(times)):
                     add_row(rows, k * len(times) + j, table[ancestor, j], moves, entry)
                     add_row(
-                        rows,
-                        k * len(times) + j,
-                        table[ancestor, j] * weight * times[j],
-                        slopes,
-                        exponent + ancestor,
+                        rows, k * len(times) + j, table[ancestor, j] * weight * times[j], slopes, exponent + ancestor
                     )
     return True
 
 
 @kernel
 def _multiply(
-    links: np.ndarray,
-    scale: float,
-    left: np.ndarray,
-    left_rows: np.ndarray,
-    right: np.ndarray,
-    right_rows: np.ndarray,
+    links: np.ndarray, scale: float, left: np.ndarray, left_rows: np.ndarray, right: np.ndarray, right_rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A sparse product shaped like `right`. Each link names a left factor, a right factor and their sum."""
     out, rows = np.zeros(len(right)), np.zeros(right_rows.shape)
@@ -199,9 +178,7 @@ def _series(
 
 
 @kernel
-def _doublings(
-    plan: np.ndarray, values: np.ndarray, slopes: np.ndarray, step: float, terms: int, count: int
-) -> list:
+def _doublings(plan: np.ndarray, values: np.ndarray, slopes: np.ndarray, step: float, terms: int, count: int) -> list:
     """exp(L × step × 2^k) for k below `count`."""
     entries, spans, exponent = matrix(plan, ENTRIES), matrix(plan, SPANS), vector(plan, SIZES)[0]
     power, rows = np.zeros(len(entries)), np.zeros((len(entries), slopes.shape[1]))
@@ -225,12 +202,7 @@ def _doublings(
 
 @kernel
 def _by_squaring(
-    plan: np.ndarray,
-    values: np.ndarray,
-    slopes: np.ndarray,
-    times: np.ndarray,
-    out: np.ndarray,
-    rows: np.ndarray,
+    plan: np.ndarray, values: np.ndarray, slopes: np.ndarray, times: np.ndarray, out: np.ndarray, rows: np.ndarray
 ) -> None:
     outputs, starts, size = vector(plan, OUTPUTS), matrix(plan, STARTS), len(matrix(plan, STATES))
     exponents, fastest, longest = np.empty(size, np.int64), 1e-9, 0.0

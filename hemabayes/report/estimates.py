@@ -23,9 +23,7 @@ def intervals_of(result: Any) -> pd.DataFrame:
     """`estimate`, the 90% interval and `status` by label, blank where a quantity is not identified."""
     if isinstance(result, GMMFit):
         return result.intervals()[["estimate", "lower", "upper", "status"]]
-    table = tables.quantiles(result).rename(columns={"median": "estimate"})[
-        ["estimate", "lower", "upper", "status"]
-    ]
+    table = tables.quantiles(result).rename(columns={"median": "estimate"})[["estimate", "lower", "upper", "status"]]
     table.loc[table["status"] == UNDETERMINED, "estimate":"upper"] = float("nan")
     return table
 

@@ -56,8 +56,7 @@ class Analysis:
         """The contents of summary.json. Rates are per `time_unit`, and intervals are central 90%."""
         model, record, table = model_of(self.posterior), tables.record(self.posterior), self._table
         rows = {
-            label: {key: _finite(value) for key, value in row.items()}
-            for label, row in table.to_dict("index").items()
+            label: {key: _finite(value) for key, value in row.items()} for label, row in table.to_dict("index").items()
         }
         free = [label for label in model.labels if rows[label]["status"] != "fixed"]
         observed = self.selection.statistics[["cell_type", "other_type", "day", "observed"]]

@@ -28,15 +28,12 @@ def render_report(analysis: Analysis, command: str) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string(Path(__file__).with_name("template.html").read_text("utf-8"))
-    model, record, table = (
-        model_of(analysis.posterior),
-        tables.record(analysis.posterior),
-        analysis.to_dataframe(),
-    )
+    model = model_of(analysis.posterior)
+    record = tables.record(analysis.posterior)
+    table = analysis.to_dataframe()
     with matplotlib.rc_context({"text.usetex": False}):
         pictures = {
-            title: [(caption, _picture(draw)) for caption, draw in group]
-            for title, group in _figures(analysis)
+            title: [(caption, _picture(draw)) for caption, draw in group] for title, group in _figures(analysis)
         }
     return template.render(
         model=model,
@@ -48,11 +45,7 @@ def render_report(analysis: Analysis, command: str) -> str:
         sensitivity=tables.sensitivity(analysis.posterior)
         .loc[lambda t: t.index.isin(model.labels) & table["status"].reindex(t.index).eq("estimated")]
         .map("{:.2f}".format),
-        sampler={
-            "r_hat": table["r_hat"].max(),
-            "ess": table["ess_bulk"].min(),
-            "divergent": record["divergent"],
-        },
+        sampler={"r_hat": table["r_hat"].max(), "ess": table["ess_bulk"].min(), "divergent": record["divergent"]},
         fit=analysis.fit,
         priors=model.to_dataframe()
         .query("not fixed")[["prior_lower", "prior_upper"]]
@@ -67,28 +60,55 @@ def render_report(analysis: Analysis, command: str) -> str:
 def _figures(analysis: Analysis) -> Iterator[tuple[str, list[tuple[str, Callable[[], Any]]]]]:
     selection, posterior, truth = analysis.selection, analysis.posterior, analysis.truth
     comparable = truth if truth and truth.name == selection.best else None
-    yield "Trees", [
-        ("The most probable tree, with posterior medians. A ? is not identified.", partial(plots.tree, posterior)),
-        ("Probabilities by ABC. In a tree's name, types joined by + share a progenitor.", partial(plots.tree_probabilities, selection)),
-        ("Which cell types share a progenitor, averaged over all trees.", partial(plots.shared_progenitors, selection)),
-        ("How the probabilities changed as ABC demanded a closer match.", partial(plots.abc_progress, selection)),
-    ]  # fmt: skip
-    yield "Rates", [
-        ("The posterior beside the GMM estimates.", partial(plots.gmm_posterior, analysis.fit, posterior, truth=comparable)),
-        ("Where the posterior is as wide as the prior, the data said nothing.", partial(plots.prior_posterior, posterior, truth=comparable)),
-        ("What each compartment's offspring become.", partial(plots.fate_probabilities, posterior)),
-    ]  # fmt: skip
+    yield (
+        "Trees",
+        [
+            ("The most probable tree, with posterior medians. A ? is not identified.", partial(plots.tree, posterior)),
+            (
+                "Probabilities by ABC. In a tree's name, types joined by + share a progenitor.",
+                partial(plots.tree_probabilities, selection),
+            ),
+            (
+                "Which cell types share a progenitor, averaged over all trees.",
+                partial(plots.shared_progenitors, selection),
+            ),
+            ("How the probabilities changed as ABC demanded a closer match.", partial(plots.abc_progress, selection)),
+        ],
+    )
+    yield (
+        "Rates",
+        [
+            (
+                "The posterior beside the GMM estimates.",
+                partial(plots.gmm_posterior, analysis.fit, posterior, truth=comparable),
+            ),
+            (
+                "Where the posterior is as wide as the prior, the data said nothing.",
+                partial(plots.prior_posterior, posterior, truth=comparable),
+            ),
+            ("What each compartment's offspring become.", partial(plots.fate_probabilities, posterior)),
+        ],
+    )
     checked = to_groups(posterior).get("posterior_predictive", ())
-    yield "Fit", [
-        ("The posterior's fit. Bands hold sampling error and the discrepancy.", partial(plots.correlations, posterior)),
-        ("The GMM fit. Bands hold sampling error alone.", partial(plots.correlations, analysis.fit)),
-        *(
-            (f"A predictive check of {diagnostics.CHECKED[kind]}.", partial(plots.predictive_check, posterior, kind))
-            for kind in ("totals", "simpson", "clones_seen")
-            if kind in checked
-        ),
-        ("The data: how the largest clones rose and fell.", partial(plots.clone_trajectories, analysis.data)),
-    ]  # fmt: skip
+    yield (
+        "Fit",
+        [
+            (
+                "The posterior's fit. Bands hold sampling error and the discrepancy.",
+                partial(plots.correlations, posterior),
+            ),
+            ("The GMM fit. Bands hold sampling error alone.", partial(plots.correlations, analysis.fit)),
+            *(
+                (
+                    f"A predictive check of {diagnostics.CHECKED[kind]}.",
+                    partial(plots.predictive_check, posterior, kind),
+                )
+                for kind in ("totals", "simpson", "clones_seen")
+                if kind in checked
+            ),
+            ("The data: how the largest clones rose and fell.", partial(plots.clone_trajectories, analysis.data)),
+        ],
+    )
 
 
 def _picture(draw: Callable[[], Any]) -> str:

@@ -21,26 +21,19 @@ _STATISTICS = {
 
 
 def headline(
-    selection: TreeSelection,
-    comparison: TreeComparison,
-    posterior: Inference,
-    table: pd.DataFrame,
-    truth: Model | None,
+    selection: TreeSelection, comparison: TreeComparison, posterior: Inference, table: pd.DataFrame, truth: Model | None
 ) -> dict[str, list[str]]:
     """`table` is the posterior's summary."""
     model, record = model_of(posterior), tables.record(posterior)
     return {
         "Which tree": _tree(model, selection, comparison, truth),
-        "Which rates (posterior medians and 90% intervals)": _doubts(record["warnings"])
-        + _rates(model, table),
+        "Which rates (posterior medians and 90% intervals)": _doubts(record["warnings"]) + _rates(model, table),
         "What the data could not determine": _unknown(model, table),
         "Whether the model fits": _fit(record, table),
     }
 
 
-def _tree(
-    model: Model, selection: TreeSelection, comparison: TreeComparison, truth: Model | None
-) -> list[str]:
+def _tree(model: Model, selection: TreeSelection, comparison: TreeComparison, truth: Model | None) -> list[str]:
     made = {name: [t for t in model.cell_types if name in model.parents(t)] for name in model.hidden}
     groups = "; ".join(f"{name} makes {listing(types, 24)}" for name, types in made.items() if types)
     chance, error = selection.probabilities[model.name], selection.errors[model.name]
@@ -54,20 +47,14 @@ def _tree(
 
 def _doubts(warnings: list[str]) -> list[str]:
     """The caveats without which the rates must not be read."""
-    return [
-        text
-        for text in warnings
-        if text.startswith(("The chains disagree", "The fit lets", "The posterior has"))
-    ]
+    return [text for text in warnings if text.startswith(("The chains disagree", "The fit lets", "The posterior has"))]
 
 
 def _rates(model: Model, table: pd.DataFrame) -> list[str]:
     def amount(label: str, factor: float = 1.0, unit: str = "") -> str | None:
         if label not in table.index or table.loc[label, "status"] != "estimated":
             return None
-        median, lower, upper = (
-            figures(factor * value) for value in table.loc[label, ["median", "lower", "upper"]]
-        )
+        median, lower, upper = (figures(factor * value) for value in table.loc[label, ["median", "lower", "upper"]])
         return f"{median}{unit} ({lower} to {upper})"
 
     lines = []
@@ -90,9 +77,7 @@ def _rates(model: Model, table: pd.DataFrame) -> list[str]:
             facts.append(f"was {text} of the marked cells")
         if facts:
             lines.append(f"{name} {'; '.join(facts)}.")
-    if lives := [
-        f"{name} {text}" for name in model.cell_types if (text := amount(f"half_life_days[{name}]"))
-    ]:
+    if lives := [f"{name} {text}" for name in model.cell_types if (text := amount(f"half_life_days[{name}]"))]:
         lines.append(f"Half-lives in the blood, in days: {listing(lives, 24)}.")
     return lines or ["No rate is determined by these data."]
 
@@ -106,7 +91,8 @@ def _unknown(model: Model, table: pd.DataFrame) -> list[str]:
         )
     if (status == diagnostics.ECHO).any():
         lines.append(
-            f"Assumed, not learned, as the posterior echoes the prior: {listing(status.index[status == diagnostics.ECHO], 99)}."
+            "Assumed, not learned, as the posterior echoes the prior: "
+            f"{listing(status.index[status == diagnostics.ECHO], 99)}."
         )
     ratio = (table["upper"] / table["lower"]).reindex(status.index)
     if (vague := (status == "estimated") & (ratio > 10)).any():
@@ -116,14 +102,9 @@ def _unknown(model: Model, table: pd.DataFrame) -> list[str]:
 
 def _fit(record: dict, table: pd.DataFrame) -> list[str]:
     if not record["misfit"]:
-        checks = "the fitted statistics" + (
-            ", and those that were not fitted," if len(record["p_values"]) > 1 else ""
-        )
+        checks = "the fitted statistics" + (", and those that were not fitted," if len(record["p_values"]) > 1 else "")
         return [f"Yes: it reproduces {checks} within sampling error."]
-    return [
-        "No, not within sampling error.",
-        *(text for text in record["warnings"] if text.startswith("Misfit")),
-    ]
+    return ["No, not within sampling error.", *(text for text in record["warnings"] if text.startswith("Misfit"))]
 
 
 def methods(selection: TreeSelection, fit: GMMFit, posterior: Inference) -> str:
@@ -131,11 +112,13 @@ def methods(selection: TreeSelection, fit: GMMFit, posterior: Inference) -> str:
     record, abc, gmm = tables.record(posterior), selection.record["options"], fit.record["options"]
     options, versions, steps = record["options"], record["versions"], selection.generations
     return (
-        f"Barcode counts were analysed with hemabayes {versions['hemabayes']} (seed {record['seed']}), which models each "
-        "marked clone as a continuous-time branching process observed through blood samples, after Xu et al. (2019). "
+        f"Barcode counts were analysed with hemabayes {versions['hemabayes']} (seed {record['seed']}), which "
+        "models each marked clone as a continuous-time branching process observed through blood samples, "
+        "after Xu et al. (2019). "
         f"{len(selection.probabilities)} differentiation trees were compared by ABC-SMC (pyabc {versions['pyabc']}; "
-        f"{abc['population']:,} particles, {len(steps)} generations, {steps['simulations'].sum():,} simulations of up to "
-        f"{abc['barcodes']:,} barcodes) on {_named(abc['statistics'])}, and also by marginal likelihood and five-fold "
+        f"{abc['population']:,} particles, {len(steps)} generations, {steps['simulations'].sum():,} simulations "
+        f"of up to {abc['barcodes']:,} barcodes) on {_named(abc['statistics'])}, "
+        "and also by marginal likelihood and five-fold "
         "cross-validation over barcodes. Rates of the most probable tree were estimated by the generalised method of "
         f"moments on {_named(gmm['statistics'])} ({gmm['weighting']} weights, {gmm['restarts']} random starts, mature "
         "death rates held fixed). Their posterior, with priors on mature death rates, was sampled by NUTS "

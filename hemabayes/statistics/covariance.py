@@ -63,9 +63,7 @@ def simulate_covariance(
         first += weight * influence.sum(axis=1)
     covariance = marked * (second - np.outer(first, first))
     if not np.isfinite(covariance).all():
-        raise LimitError(
-            f"At its pilot estimate, {model.name} leaves a simulated sample empty. Try another model."
-        )
+        raise LimitError(f"At its pilot estimate, {model.name} leaves a simulated sample empty. Try another model.")
     return covariance + np.diag(_RIDGE * np.diag(covariance) + 1e-4 / marked)
 
 
@@ -137,11 +135,7 @@ def _influence(
     for row in range(len(table)):
         a, b, pair = table[row, 1], table[row, 2], table[row, 3]
         for k in range(barcodes):
-            mixed = (
-                slopes[row, 0] * by_pair[pair, k]
-                + slopes[row, 1] * by_pair[a, k]
-                + slopes[row, 2] * by_pair[b, k]
-            )
+            mixed = slopes[row, 0] * by_pair[pair, k] + slopes[row, 1] * by_pair[a, k] + slopes[row, 2] * by_pair[b, k]
             out[row, k] = blood[a, k] if table[row, 0] == TOTAL else mixed
     return out
 
@@ -152,9 +146,7 @@ def discrepancy_kernel(design: Design) -> np.ndarray:
     A fifth of the variance is each statistic's own. The rest has correlation 1/e between times a factor e apart.
     """
     first, second = design.samples[design.table[:, 1]], design.samples[design.table[:, 2]]
-    curve = np.ravel_multi_index(
-        (design.table[:, 0], first[:, 0], second[:, 0]), (len(STATISTICS), 1000, 1000)
-    )
+    curve = np.ravel_multi_index((design.table[:, 0], first[:, 0], second[:, 0]), (len(STATISTICS), 1000, 1000))
     time = np.log(design.days[second[:, 1]])
     return 0.8 * (curve[:, None] == curve) * np.exp(-np.abs(time[:, None] - time)) + 0.2 * np.eye(len(time))
 

@@ -31,10 +31,10 @@ _SAMPLE_SIZE = Prior.between(100.0, 1e6), (5.0, 1e8)
 class Design:
     """The samples of an experiment, as rows (cell type, time) of `samples`, and a table of statistics.
 
-    The arrays `sample_size` to `concentration` (Simpson's index) have one entry for each sample, NaN where
-    unknown. `reads` is the depth where counts are reads, and infinite otherwise. A row of `table` is a kind of statistic,
-    its two samples, and their row in `pairs`, which lists each sample with itself first. `retained` is the
-    factor by which the read filter was seen to change each pair's overlap.
+    The arrays `sample_size` to `concentration` (Simpson's index) have one entry for each sample, NaN where unknown.
+    `reads` is the depth where counts are reads, and infinite otherwise. A row of `table` is a kind of statistic, its
+    two samples, and their row in `pairs`, which lists each sample with itself first. `retained` is the factor by
+    which the read filter was seen to change each pair's overlap.
     """
 
     cell_types: tuple[str, ...]
@@ -136,11 +136,7 @@ class Design:
 
 
 def chosen_statistics(statistics: Statistics) -> tuple[str, ...]:
-    names = (
-        [statistics]
-        if isinstance(statistics, str) or not isinstance(statistics, Iterable)
-        else list(statistics)
-    )
+    names = [statistics] if isinstance(statistics, str) or not isinstance(statistics, Iterable) else list(statistics)
     for name in names or [""]:
         if name not in STATISTICS:
             raise InputError(f"statistics has {name!r}, which is unknown. {suggest(name, STATISTICS)}")
@@ -163,15 +159,10 @@ def fittable(data: xr.Dataset) -> xr.Dataset:
     data = check_dataset(data)
     counts = data["counts"].values
     flat, early = counts.min(axis=0) == counts.max(axis=0), data["time"].values == 0
-    for useless, reason in (
-        (early, "no marked cell has matured by day 0"),
-        (flat, "every barcode has the same count"),
-    ):
+    for useless, reason in ((early, "no marked cell has matured by day 0"), (flat, "every barcode has the same count")):
         if (useless := useless & data["sampled"].values).any():
             warn(f"Left out of the fit, because {reason}: {listing(sample_labels(data, useless))}.")
-            data = check_dataset(
-                data.assign(counts=data["counts"].where(~data["sampled"].copy(data=useless), 0))
-            )
+            data = check_dataset(data.assign(counts=data["counts"].where(~data["sampled"].copy(data=useless), 0)))
     if "min_reads" in data.attrs and data["counts"].values.max(axis=(1, 2)).min() < data.attrs["min_reads"]:
         # Some barcodes passed the filter only in samples that have since been left out.
         data = filter_reads(data, data.attrs["min_reads"])
@@ -191,20 +182,14 @@ def design_of(data: xr.Dataset, statistics: Statistics) -> Design:
     samples, depth, kind = np.argwhere(sampled), depths(data)[sampled].astype(float), data.attrs["count_kind"]
     size, total = (grid_values(data, name)[sampled] for name in ("sample_size", "total"))
     counts = data["counts"].values
-    sums, squares = (
-        counts.sum(axis=0, dtype=float),
-        sum(np.square(run, dtype=float).sum(axis=0) for run in blocks(counts)),
-    )
+    sums = counts.sum(axis=0, dtype=float)
+    squares = sum(np.square(run, dtype=float).sum(axis=0) for run in blocks(counts))
     kept_share = sums[sampled] / depth if "min_reads" in data.attrs else np.ones(len(depth))
     pairs, table = _tables(samples, np.isfinite(total), statistics)
     for code, name in enumerate(STATISTICS):
         if name in statistics and code not in table[:, 0]:
-            lack = (
-                "no blood totals. Give them" if code == TOTAL else "no cell type sampled twice. Add samples"
-            )
-            raise DataError(
-                f"statistics has {name!r}, but the data have {lack}, or leave that statistic out."
-            )
+            lack = "no blood totals. Give them" if code == TOTAL else "no cell type sampled twice. Add samples"
+            raise DataError(f"statistics has {name!r}, but the data have {lack}, or leave that statistic out.")
     return Design(
         cell_types=tuple(data["cell_type"].values.tolist()),
         days=data["time"].values.astype(float),
@@ -227,9 +212,7 @@ def design_of(data: xr.Dataset, statistics: Statistics) -> Design:
     )
 
 
-def _tables(
-    samples: np.ndarray, has_total: np.ndarray, statistics: tuple[str, ...]
-) -> tuple[np.ndarray, np.ndarray]:
+def _tables(samples: np.ndarray, has_total: np.ndarray, statistics: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     each = range(len(samples))
     together = np.argwhere(np.triu(samples[:, 1, None] == samples[:, 1], k=1)).tolist()
     members = (

@@ -31,15 +31,11 @@ class Expectation:
 
 def expectation(model: Model, design: Design, *, fisher: bool) -> Expectation:
     times = design.days / model.days_per_unit
-    index, numbers = product_plan(
-        event_table(model), len(model.hidden), design.samples_in(model), design.pairs, times
-    )
+    index, numbers = product_plan(event_table(model), len(model.hidden), design.samples_in(model), design.pairs, times)
     total = np.where(design.noise_from_total, design.total, 0.0)
     sizes = np.where(np.isnan(design.sample_size), 0.0, design.sample_size)
     return Expectation(
-        pack(
-            np.int64, index, design.pairs, design.table, design.samples[:, 0], [len(model.parameters), fisher]
-        ),
+        pack(np.int64, index, design.pairs, design.table, design.samples[:, 0], [len(model.parameters), fisher]),
         pack(
             float,
             numbers,

@@ -73,9 +73,7 @@ def from_overlaps(
         else:
             scale, shift = sides[a, 0] * sides[b, 0] * sides[a, 2] * sides[b, 2], sides[a, 1] * sides[b, 1]
             stretched = (overlaps[table[k, 3]] - centre) * scale
-            values[k], slope = (
-                fisher_z(stretched - unseen * shift) if fisher else (stretched - unseen * shift, 1.0)
-            )
+            values[k], slope = fisher_z(stretched - unseen * shift) if fisher else (stretched - unseen * shift, 1.0)
             slopes[k, 0] = slope * scale
             slopes[k, 1] = -0.5 * slope * stretched * sides[a, 0] ** 2
             slopes[k, 2] = -0.5 * slope * stretched * sides[b, 0] ** 2
@@ -86,9 +84,7 @@ def _from_sums(design: Design, sums: np.ndarray, totals: np.ndarray, rows: int, 
     """The statistics from `product_sums`; NaN where a sample is empty."""
     depth = np.where(sums[: len(design.samples)] > 0, sums[: len(design.samples)], np.nan)
     overlaps = sums[len(depth) :] / (depth[design.pairs[:, 0]] * depth[design.pairs[:, 1]])
-    return from_overlaps(
-        design.table, overlaps, totals.astype(float), 1 / rows, float(rows), overlaps, fisher
-    )[0]
+    return from_overlaps(design.table, overlaps, totals.astype(float), 1 / rows, float(rows), overlaps, fisher)[0]
 
 
 def summarise(design: Design, counts: np.ndarray, totals: np.ndarray, *, fisher: bool = False) -> np.ndarray:
@@ -104,18 +100,14 @@ def by_sample(design: Design, counts: np.ndarray) -> np.ndarray:
 
 def observed_statistics(design: Design, data: xr.Dataset, *, fisher: bool = False) -> np.ndarray:
     """`summarise` for a data set of any size."""
-    sums = np.sum(
-        [product_sums(by_sample(design, run), design.pairs) for run in blocks(data["counts"].values)], axis=0
-    )
+    sums = np.sum([product_sums(by_sample(design, run), design.pairs) for run in blocks(data["counts"].values)], axis=0)
     return _from_sums(design, sums, design.total, design.rows, fisher)
 
 
 def natural_scale(design: Design, values: np.ndarray, *, fisher: bool) -> np.ndarray:
     """Statistics along the last axis as plain correlations, indices and numbers of cells."""
     correlation = design.table[:, 0] <= ACROSS_TIMES
-    return np.where(
-        correlation, np.tanh(values) if fisher else values, np.exp(np.where(correlation, 0, values))
-    )
+    return np.where(correlation, np.tanh(values) if fisher else values, np.exp(np.where(correlation, 0, values)))
 
 
 def on_fisher_scale(design: Design, values: np.ndarray) -> np.ndarray:

@@ -27,8 +27,7 @@ class Replicator:
         self.times = design.days / model.days_per_unit
         self.samples = design.samples_in(model)
         self._unscaled = [
-            np.flatnonzero(self.events[:, 2] == model.compartments.index(name))
-            for name in design.unscaled_types(model)
+            np.flatnonzero(self.events[:, 2] == model.compartments.index(name)) for name in design.unscaled_types(model)
         ]
 
     def rates(self, values: np.ndarray) -> np.ndarray:
@@ -47,12 +46,7 @@ class Replicator:
         """Cells in the blood by sample and barcode, or None if the process outgrows the simulator."""
         cells = np.empty((len(self.model.cell_types), len(self.times), barcodes), np.int64)
         budget = float(_EVENTS_PER_CLONE * barcodes)
-        if (
-            grow_lineages(
-                stream, self.events, rates, len(self.model.hidden), self.times, CROWD, budget, cells
-            )
-            != DONE
-        ):
+        if grow_lineages(stream, self.events, rates, len(self.model.hidden), self.times, CROWD, budget, cells) != DONE:
             return None
         return cells[self.samples[:, 0], self.samples[:, 1]]
 

@@ -31,9 +31,7 @@ COUNTS = MATRIX.reshape(6, 3, 3)
 
 
 def dataset(counts=COUNTS, **settings):
-    return make_dataset(
-        counts.copy(), cell_types=TYPES, days=DAYS, barcodes=BARCODES, time_unit="months", **settings
-    )
+    return make_dataset(counts.copy(), cell_types=TYPES, days=DAYS, barcodes=BARCODES, time_unit="months", **settings)
 
 
 def wide():

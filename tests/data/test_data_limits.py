@@ -4,14 +4,7 @@ import h5netcdf
 import numpy as np
 import pandas as pd
 import pytest
-from small_experiment import (
-    long,
-    r_frame,
-    r_object,
-    rds,
-    refused,
-    saved,
-)
+from small_experiment import long, r_frame, r_object, rds, refused, saved
 
 from hemabayes.data.reading import read_counts
 from hemabayes.errors import LimitError

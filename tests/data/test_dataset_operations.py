@@ -1,14 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from small_experiment import (
-    COUNTS,
-    assert_clean,
-    dataset,
-    refused,
-    warned,
-    wide,
-)
+from small_experiment import COUNTS, assert_clean, dataset, refused, warned, wide
 
 from hemabayes.data.dataset import check_dataset, check_fittable, data_hash, depths
 from hemabayes.data.reshaping import filter_reads, lump, subset
@@ -82,9 +75,7 @@ def test_lumping_without_totals_adds_counts_and_says_so():
 def test_lumping_with_totals_gives_the_shares_of_the_merged_blood():
     data = lump(dataset(total=[[9e6], [1e6], [5e6]], sample_size=1000), MYELOID).sel(cell_type="Myeloid")
     shares = COUNTS / COUNTS.sum(axis=0)
-    np.testing.assert_allclose(
-        data["counts"] / data["counts"].sum("barcode"), 0.9 * shares[:, 0] + 0.1 * shares[:, 1]
-    )
+    np.testing.assert_allclose(data["counts"] / data["counts"].sum("barcode"), 0.9 * shares[:, 0] + 0.1 * shares[:, 1])
     np.testing.assert_allclose(data["total"], 1e7)
     np.testing.assert_allclose(data["sample_size"], 1000 / (0.81 + 0.01))
 

@@ -4,18 +4,7 @@ import inspect
 import numpy as np
 import pandas as pd
 import pytest
-from small_experiment import (
-    BARCODES,
-    COUNTS,
-    MATRIX,
-    assert_clean,
-    long,
-    refused,
-    saved,
-    sheet,
-    warned,
-    wide,
-)
+from small_experiment import BARCODES, COUNTS, MATRIX, assert_clean, long, refused, saved, sheet, warned, wide
 
 from hemabayes.cli.data_options import add_data_options, read_data
 from hemabayes.data.cells import sample_size_from_dna, total_from_blood_count
@@ -48,9 +37,7 @@ def test_barcodes_never_seen_are_kept():
 
 def test_replicates_are_pooled_only_on_request():
     files = with_second_sample(sample_size=(500, 500), total=(1e6, 1e6))
-    with refused(
-        "sheet.csv, lines 2 and 11", "Z1_1m_Gr and again are both Gr at month 1", "--replicates sum"
-    ):
+    with refused("sheet.csv, lines 2 and 11", "Z1_1m_Gr and again are both Gr at month 1", "--replicates sum"):
         read_counts(*files)
     data = read_counts(*files, replicates="sum").isel(cell_type=0, time=0)
     assert data["counts"].values.tolist() == (2 * MATRIX[:, 0]).tolist()
@@ -85,9 +72,7 @@ def test_cell_types_are_chosen_by_name():
 
 
 def test_options_override_the_sheets_sizes_type_by_type():
-    data = read_counts(
-        wide(), sheet().assign(sample_size=[None, *[200] * 8]), sample_size={"T": 5}, total=1e7
-    )
+    data = read_counts(wide(), sheet().assign(sample_size=[None, *[200] * 8]), sample_size={"T": 5}, total=1e7)
     np.testing.assert_array_equal(data["sample_size"], [[np.nan, 200, 200], [200] * 3, [5] * 3])
     assert (data["total"] == 1e7).all()
 
@@ -173,6 +158,4 @@ def test_replicates_entered_as_cell_types_are_reported():
 
 
 def test_a_column_named_as_the_cell_type_is_not_also_the_tissue():
-    assert_clean(
-        read_counts(wide(), sheet().rename(columns={"cell_type": "organ"}), cell_type_column="organ")
-    )
+    assert_clean(read_counts(wide(), sheet().rename(columns={"cell_type": "organ"}), cell_type_column="organ"))

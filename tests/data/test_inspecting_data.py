@@ -1,10 +1,6 @@
 import numpy as np
 import pytest
-from small_experiment import (
-    COUNTS,
-    MONTHS,
-    dataset,
-)
+from small_experiment import COUNTS, MONTHS, dataset
 
 from hemabayes.data.dataset import make_dataset
 from hemabayes.data.floor import upstream_floor

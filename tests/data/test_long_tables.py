@@ -21,9 +21,7 @@ from hemabayes.data.reading import read_counts
 
 def two_subjects(header="subject", named=False):
     other = long(named).assign(barcode=lambda table: "9" + table["barcode"])
-    return pd.concat(
-        [long(named).assign(**{header: "Z1"}), other.assign(**{header: "Z2"})], ignore_index=True
-    )
+    return pd.concat([long(named).assign(**{header: "Z1"}), other.assign(**{header: "Z2"})], ignore_index=True)
 
 
 FORMS = {
@@ -179,9 +177,7 @@ def test_an_isanalytics_long_table_needs_a_choice_of_count():
 
 def test_an_aggregated_isanalytics_table_needs_no_sheet():
     rows = long(True).join(SITES, on="barcode").join(association_file().set_axis(NAMES), on="sample")
-    table = rows[[*SITES, "SubjectID", "CellMarker", "Tissue", "TimePoint"]].assign(
-        seqCount_sum=rows["count"]
-    )
+    table = rows[[*SITES, "SubjectID", "CellMarker", "Tissue", "TimePoint"]].assign(seqCount_sum=rows["count"])
     assert_clean(read_counts(saved(table), time_unit="days"), barcodes=SITE_NAMES)
 
 

@@ -56,11 +56,7 @@ WIDE_ROWS = rows_of(wide().reset_index())
 
 @pytest.mark.parametrize(
     "rows",
-    [
-        WIDE_ROWS,
-        [["Table S1"], [], *([None, *row] for row in WIDE_ROWS)],
-        [NAMES, *WIDE_ROWS[1:]],
-    ],
+    [WIDE_ROWS, [["Table S1"], [], *([None, *row] for row in WIDE_ROWS)], [NAMES, *WIDE_ROWS[1:]]],
     ids=["plain", "title and margin", "R's short header opened in Excel"],
 )
 def test_worksheets_read_alike(rows):

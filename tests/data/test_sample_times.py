@@ -1,18 +1,6 @@
 import pandas as pd
 import pytest
-from small_experiment import (
-    COUNTS,
-    DAYS,
-    MONTHS,
-    NAMES,
-    assert_clean,
-    dataset,
-    refused,
-    saved,
-    sheet,
-    warned,
-    wide,
-)
+from small_experiment import COUNTS, DAYS, MONTHS, NAMES, assert_clean, dataset, refused, saved, sheet, warned, wide
 
 from hemabayes.data.reading import read_counts
 
@@ -46,9 +34,7 @@ def test_times_become_days(columns, options, days, unit):
     assert (data["time"].values.tolist(), data.attrs["display_time_unit"]) == (days, unit)
 
 
-@pytest.mark.parametrize(
-    "layout", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%Y-%m-%d 09:30"]
-)
+@pytest.mark.parametrize("layout", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%Y-%m-%d 09:30"])
 def test_dates_count_from_the_transplant(layout):
     dates = (pd.Timestamp("2020-01-01") + pd.to_timedelta(DAYS, "D")).strftime(layout).tolist()
     assert_clean(read({"date": dates}, transplant_date="2020-01-01"))
@@ -57,9 +43,7 @@ def test_dates_count_from_the_transplant(layout):
 
 def test_rounded_times_give_way_to_the_finest():
     with warned("read from TimepointDays", "TimepointMonths and TimepointYears"):
-        assert_clean(
-            read({"TimepointYears": [1, 1, 1], "TimepointMonths": [1, 5, 12], "TimepointDays": DAYS})
-        )
+        assert_clean(read({"TimepointYears": [1, 1, 1], "TimepointMonths": [1, 5, 12], "TimepointDays": DAYS}))
 
 
 @pytest.mark.parametrize(
@@ -90,10 +74,7 @@ def test_unclear_times_are_refused(columns, options, message):
 
 @pytest.mark.parametrize("time", [4.5, "4.5", "4.5m", "135d"])
 def test_a_time_can_be_left_out_of_a_table_or_a_data_set(time):
-    for data in (
-        read({"months": MONTHS}, exclude_times=[time]),
-        read_counts(dataset(), exclude_times=[time]),
-    ):
+    for data in (read({"months": MONTHS}, exclude_times=[time]), read_counts(dataset(), exclude_times=[time])):
         assert data["counts"].values.tolist() == COUNTS[:, :, [0, 2]].tolist()
 
 

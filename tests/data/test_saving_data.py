@@ -4,12 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from small_experiment import (
-    dataset,
-    refused,
-    saved,
-    wide,
-)
+from small_experiment import dataset, refused, saved, wide
 
 from hemabayes.data.dataset import check_dataset, data_hash, make_dataset
 from hemabayes.data.export import write_counts, write_csv
@@ -95,9 +90,7 @@ def test_other_saved_files_are_told_apart(attributes, message):
 
 
 def test_exported_text_cannot_run_as_a_formula_but_numbers_stay_numbers():
-    write_csv(
-        pd.DataFrame({"=a": ["+b", "<script>"], "x": [-1.5, 2]}, pd.Index(["@c", "d"], name="-e")), "out"
-    )
+    write_csv(pd.DataFrame({"=a": ["+b", "<script>"], "x": [-1.5, 2]}, pd.Index(["@c", "d"], name="-e")), "out")
     assert Path("out").read_text() == "'-e,'=a,x\n'@c,'+b,-1.5\nd,<script>,2\n"
 
 

@@ -4,18 +4,7 @@ import lzma
 import unicodedata
 
 import pytest
-from small_experiment import (
-    COUNTS,
-    assert_clean,
-    csv,
-    long,
-    rds,
-    refused,
-    saved,
-    sheet,
-    warned,
-    wide,
-)
+from small_experiment import COUNTS, assert_clean, csv, long, rds, refused, saved, sheet, warned, wide
 
 from hemabayes.data.reading import read_counts
 from hemabayes.text import read_text

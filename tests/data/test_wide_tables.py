@@ -207,8 +207,7 @@ def test_rows_of_several_subjects_need_a_choice():
 
 
 @pytest.mark.parametrize(
-    "pattern",
-    ["Z1_{m}m_{k}", "{k}_{m}m", "m{m}_{k}", "X{m}m.{k}", "Z1 {k} {d}d", "{k}-day{d}", "Z1_{m}_months_{k}"],
+    "pattern", ["Z1_{m}m_{k}", "{k}_{m}m", "m{m}_{k}", "X{m}m.{k}", "Z1 {k} {d}d", "{k}-day{d}", "Z1_{m}_months_{k}"]
 )
 def test_names_alone_give_times_and_types_and_are_shown(pattern):
     names = [pattern.format(m=month, k=kind, d=round(30 * month)) for _, kind, month in SAMPLES]

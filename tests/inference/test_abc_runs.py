@@ -20,9 +20,7 @@ OPTIONS = {"seed": 5, "population": 120, "barcodes": 150, "generations": 4, "min
 
 
 def run(data=None, models=TREES, **options):
-    return hb.select_tree(
-        experiment() if data is None else data, models, **OPTIONS | {"workers": 1} | options
-    )
+    return hb.select_tree(experiment() if data is None else data, models, **OPTIONS | {"workers": 1} | options)
 
 
 @cache
@@ -32,10 +30,7 @@ def unbroken():
 
 def wait_for_a_generation(path, running):
     while running():
-        with (
-            suppress(sqlite3.Error),
-            closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as connection,
-        ):
+        with suppress(sqlite3.Error), closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as connection:
             if connection.execute("SELECT count(*) FROM populations WHERE t >= 0").fetchone()[0]:
                 return
         time.sleep(0.01)
@@ -72,9 +67,7 @@ def test_a_killed_and_resumed_run_equals_an_unbroken_one():
 def test_resuming_something_else_is_refused_and_loses_nothing(change, reason):
     run(database="run.db", generations=1, population=20)
     before = Path("run.db").read_bytes()
-    with pytest.raises(
-        hb.InputError, match=f"cannot be resumed: it was started with a different choice of {reason}"
-    ):
+    with pytest.raises(hb.InputError, match=f"cannot be resumed: it was started with a different choice of {reason}"):
         run(database="run.db", population=20, **change)
     assert Path("run.db").read_bytes() == before
 

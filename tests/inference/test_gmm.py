@@ -17,8 +17,7 @@ def papers_loss(model, data):
     exact = hb.moments(model, DAYS, sample_size=data["sample_size"].values, total=data["total"].values)
     counts = data["counts"].values
     return sum(
-        (np.corrcoef(counts[:, m, t], counts[:, n, t])[0, 1] - exact["sampled_correlation"].values[m, n, t])
-        ** 2
+        (np.corrcoef(counts[:, m, t], counts[:, n, t])[0, 1] - exact["sampled_correlation"].values[m, n, t]) ** 2
         for m, n in itertools.combinations(range(3), 2)
         for t in range(len(DAYS))
     )
@@ -70,9 +69,7 @@ def test_values_in_the_model_do_not_steer_the_fit():
 
 
 def test_fixed_parameters_are_held_and_shares_still_sum_to_one():
-    estimates = hb.fit_gmm(
-        experiment(), MODEL, fixed={"initial[HSC]": 0.3, "death[P2]": 0}, **QUICK
-    ).estimates
+    estimates = hb.fit_gmm(experiment(), MODEL, fixed={"initial[HSC]": 0.3, "death[P2]": 0}, **QUICK).estimates
     assert (estimates["initial[HSC]"], estimates["death[P2]"]) == (0.3, 0)
     assert estimates.filter(like="initial").sum() == pytest.approx(1)
 
@@ -92,8 +89,7 @@ def test_stem_cells_may_shrink_only_on_request():
 def test_the_bootstrap_agrees_with_the_standard_errors_on_any_number_of_workers():
     model = only_free(MODEL, "self_renewal[HSC]", "death[P1]")
     one, two = (
-        hb.fit_gmm(experiment(), model, seed=1, restarts=6, bootstrap=100, workers=workers)
-        for workers in (1, 2)
+        hb.fit_gmm(experiment(), model, seed=1, restarts=6, bootstrap=100, workers=workers) for workers in (1, 2)
     )
     assert_frame_equal(one.bootstrap, two.bootstrap)
     assert_allclose(one.restart_losses, two.restart_losses)
@@ -111,17 +107,13 @@ def test_without_totals_production_is_not_identified_and_sample_sizes_are_estima
     assert {"production[P1>Gr]", "fate_probability[P1>Gr]"} <= set(fit.not_identified)
     assert np.isnan(table.loc["production[P2>T]", "estimate"])
     assert table.loc["sample_size[Gr]", "estimate"] == pytest.approx(5000, rel=0.15)
-    assert (
-        abs(table.loc["marked_cells", "estimate"] - 20_000) < 3 * table.loc["marked_cells", "standard_error"]
-    )
+    assert abs(table.loc["marked_cells", "estimate"] - 20_000) < 3 * table.loc["marked_cells", "standard_error"]
 
 
 def test_a_combination_that_the_data_cannot_split_is_named():
     model = only_free(MODEL, "production[P1>Gr]", "production[P1>Mono]", "production[P2>T]")
     data = experiment().drop_attrs()
-    with pytest.warns(
-        hb.HemabayesWarning, match=r"only a combination: raising production.* lowering marked_cells"
-    ):
+    with pytest.warns(hb.HemabayesWarning, match=r"only a combination: raising production.* lowering marked_cells"):
         hb.fit_gmm(data, model, seed=1, restarts=6, statistics="totals")
 
 
@@ -173,9 +165,7 @@ def test_every_fate_that_depends_on_unknown_production_is_marked_even_without_er
 
 def test_a_rate_that_no_statistic_depends_on_is_marked_even_without_errors():
     fit = hb.fit_gmm(
-        hb.subset(experiment(), cell_types=["Gr", "Mono"]),
-        only_free(MODEL, "death[P1]", "death[P2]"),
-        **QUICK,
+        hb.subset(experiment(), cell_types=["Gr", "Mono"]), only_free(MODEL, "death[P1]", "death[P2]"), **QUICK
     )
     assert "death[P2]" in fit.not_identified
     assert "death[P1]" not in fit.not_identified
@@ -183,9 +173,7 @@ def test_a_rate_that_no_statistic_depends_on_is_marked_even_without_errors():
 
 def test_an_estimate_that_slid_along_a_ridge_is_not_called_precise():
     # On these data the paper's loss puts 99% of the marked cells in one progenitor.
-    data = hb.simulate(
-        "myeloid-lymphoid", STUDY_DAYS, barcodes=5000, sample_size=2500, read_depth=250_000, seed=4
-    )
+    data = hb.simulate("myeloid-lymphoid", STUDY_DAYS, barcodes=5000, sample_size=2500, read_depth=250_000, seed=4)
     fit = hb.fit_gmm(data, "myeloid-lymphoid", seed=1, restarts=10)
     assert fit.estimates["initial[Myeloid]"] > 0.95
     assert "initial[Myeloid]" in fit.not_identified

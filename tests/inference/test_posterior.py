@@ -30,9 +30,7 @@ def by_quadrature(likelihood):
         values[MODEL.labels.index(DEATH)] = rate
         misses.append(likelihood.expected(values) - likelihood.observed)
     covariance, kernel = likelihood.covariance, discrepancy_kernel(likelihood.design)
-    logs = np.array(
-        [stats.multivariate_normal(cov=covariance + s**2 * kernel).logpdf(misses) for s in spreads]
-    )
+    logs = np.array([stats.multivariate_normal(cov=covariance + s**2 * kernel).logpdf(misses) for s in spreads])
     logs += special.log_softmax(-(scores**2) / 2) + special.log_softmax(-(scores[::2] ** 2) / 2)[:, None]
     return rates, special.logsumexp(logs, axis=0), stats.multivariate_normal(cov=covariance).logpdf(0)
 
@@ -63,14 +61,7 @@ def test_the_full_posterior_converges_about_the_truth_and_finds_no_misfit():
 
 def test_arviz_reads_it_with_the_same_labels():
     assert set(MODEL.labels) | {"half_life_days[Gr]"} <= set(arviz().summary(posterior()).index)
-    groups = {
-        "posterior",
-        "prior",
-        "prior_predictive",
-        "posterior_predictive",
-        "observed_data",
-        "sample_stats",
-    }
+    groups = {"posterior", "prior", "prior_predictive", "posterior_predictive", "observed_data", "sample_stats"}
     assert groups <= set(to_groups(posterior()))
 
 
@@ -97,8 +88,7 @@ def test_a_prior_in_half_lives_is_used_and_a_mere_echo_is_reported():
 
 def test_sensitivity_predicts_what_a_shifted_prior_does():
     low, high = (
-        hb.sample_posterior(experiment(), SMALL, priors={DEATH: (0.23 * k, 0.29 * k)}, **QUICK)
-        for k in (1, 1.1)
+        hb.sample_posterior(experiment(), SMALL, priors={DEATH: (0.23 * k, 0.29 * k)}, **QUICK) for k in (1, 1.1)
     )
     moved = hb.bayes.summary(high).loc[DEATH, "median"] / hb.bayes.summary(low).loc[DEATH, "median"]
     assert np.log(hb.bayes.sensitivity(low, 1.1).loc[DEATH, DEATH]) == pytest.approx(np.log(moved), rel=0.3)
@@ -117,12 +107,7 @@ def test_a_wrong_model_is_flagged_and_its_intervals_widen():
 def test_two_modes_are_both_sampled_and_announced():
     # The two progenitors differ only in their names, so their death rates can be exchanged.
     made = {"initial": 0.5, "production": {"Gr": 20, "T": 5}}
-    parts = {
-        "P": made | {"death": 0.002},
-        "Q": made | {"death": 0.05},
-        "Gr": {"death": 0.3},
-        "T": {"death": 0.1},
-    }
+    parts = {"P": made | {"death": 0.002}, "Q": made | {"death": 0.05}, "Gr": {"death": 0.3}, "T": {"death": 0.1}}
     model = hb.load_model({"time_unit": "5 days", "compartments": parts})
     data, twins = hb.simulate(model, DAYS, seed=1), only_free(model, "death[P]", "death[Q]")
     with pytest.warns(hb.HemabayesWarning, match="The posterior has 2 modes"):

@@ -22,9 +22,7 @@ def test_the_true_tree_wins_and_every_tree_is_listed():
 def test_on_weak_data_probabilities_match_rejection_sampling():
     data = weak_experiment()
     choice = hb.select_tree(data, TREES, seed=1, population=700, generations=3, workers=1)
-    (reference,) = rejection_probabilities(
-        data, TREES, [choice.generations["threshold"].iloc[-1]], 3000, seed=1
-    )
+    (reference,) = rejection_probabilities(data, TREES, [choice.generations["threshold"].iloc[-1]], 3000, seed=1)
     assert reference.max() < 0.8
     assert np.abs(reference - 0.2).max() > 0.1
     assert_allclose(choice.probabilities, reference, atol=0.07)
@@ -51,9 +49,7 @@ def test_all_52_trees_can_be_compared():
 
 def test_data_that_no_candidate_can_make_get_a_warning():
     with pytest.warns(hb.HemabayesWarning, match="Even the best tree.* is far from the data"):
-        hb.select_tree(
-            experiment(), [TREES[0]], seed=1, population=100, barcodes=300, generations=4, workers=1
-        )
+        hb.select_tree(experiment(), [TREES[0]], seed=1, population=100, barcodes=300, generations=4, workers=1)
 
 
 @pytest.mark.bayesian
@@ -92,7 +88,5 @@ def test_a_tree_with_little_prior_weight_is_still_found():
 
 def test_a_model_with_no_free_parameter_can_compete():
     models = [MODEL.with_fixed(MODEL.values), TREES[0]]
-    choice = hb.select_tree(
-        experiment(), models, seed=1, population=30, barcodes=300, generations=3, workers=1
-    )
+    choice = hb.select_tree(experiment(), models, seed=1, population=30, barcodes=300, generations=3, workers=1)
     assert choice.best == "two"

@@ -97,9 +97,7 @@ def test_names_stay_text(load, name):
 
 
 def test_a_half_life_becomes_a_rate(load):
-    assert load(edited("0.26", "{half_life: 12 hours}")).values["death[Gr]"] == pytest.approx(
-        10 * math.log(2)
-    )
+    assert load(edited("0.26", "{half_life: 12 hours}")).values["death[Gr]"] == pytest.approx(10 * math.log(2))
 
 
 @pytest.mark.parametrize(
@@ -109,11 +107,7 @@ def test_a_half_life_becomes_a_rate(load):
         ("5 days", "5", "time_unit: '5' is not a length of time"),
         ("5 days", "0 days", "not a length of time"),
         ("name:", "nmae:", "unknown key 'nmae'. Did you mean name?"),
-        (
-            "self_renewal",
-            "self_renwal",
-            "compartments.HSC: unknown key 'self_renwal'. Did you mean self_renewal?",
-        ),
+        ("self_renewal", "self_renwal", "compartments.HSC: unknown key 'self_renwal'. Did you mean self_renewal?"),
         ("0.03", "-0.03", "HSC.self_renewal: -0.03 is negative"),
         ("0.03", "fast", "HSC.self_renewal: 'fast' is not a number"),
         ("0.03", "0,03", "'0,03' is not a number"),
@@ -177,10 +171,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 20}]
         ("a: &a [*a]", "nested more than 10 deep"),
         (ALIASES, "more than 20,000 entries"),
         ("a: [" + "1," * 120_000 + "]", "more than 20,000 entries"),
-        (
-            FILE + "".join(f"  M{k}: {{death: 1}}\n" for k in range(23)),
-            "25 mature types; the limits are 16 and 24",
-        ),
+        (FILE + "".join(f"  M{k}: {{death: 1}}\n" for k in range(23)), "25 mature types; the limits are 16 and 24"),
         (FILE + "".join(f"  H{k}: {{initial: 0}}\n" for k in range(15)), "17 hidden compartments"),
     ],
     ids=["bytes", "depth", "self-reference", "aliases", "entries", "mature", "hidden"],

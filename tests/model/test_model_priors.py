@@ -22,9 +22,7 @@ NUISANCES = [
 
 
 def log_normal(lower, upper):
-    return stats.lognorm(
-        math.log(upper / lower) / (2 * stats.norm.ppf(0.975)), scale=math.sqrt(lower * upper)
-    )
+    return stats.lognorm(math.log(upper / lower) / (2 * stats.norm.ppf(0.975)), scale=math.sqrt(lower * upper))
 
 
 def quantiles(model, label):
@@ -49,11 +47,7 @@ def draws(coordinates, count=40_000):
         ("death[P1]", {"distribution": "gamma", "shape": 0.5, "rate": 10}, stats.gamma(0.5, scale=0.1)),
         ("death[P1]", {"distribution": "exponential", "mean": 0.2}, stats.expon(scale=0.2)),
         ("self_renewal[HSC]", {"distribution": "halfnormal", "sigma": 0.2}, stats.halfnorm(scale=0.2)),
-        (
-            "production[P1>Gr]",
-            {"distribution": "normal", "mean": 10, "sigma": 5},
-            stats.truncnorm(-2, np.inf, 10, 5),
-        ),
+        ("production[P1>Gr]", {"distribution": "normal", "mean": 10, "sigma": 5}, stats.truncnorm(-2, np.inf, 10, 5)),
         ("differentiation[HSC>P2]", (0.001, 0.01), log_normal(0.001, 0.01)),
         ("initial[HSC]", {"distribution": "beta", "alpha": 2, "beta": 8}, stats.beta(2, 8)),
         ("initial[P2]", {"distribution": "uniform", "lower": 0.1, "upper": 0.4}, stats.uniform(0.1, 0.3)),
@@ -65,9 +59,7 @@ def draws(coordinates, count=40_000):
     ],
 )
 def test_normal_scores_reproduce_a_stated_prior(label, prior, law):
-    assert_allclose(
-        quantiles(MODEL.with_priors({label: prior}), label), law.ppf(special.ndtr(SCORES)), rtol=1e-4
-    )
+    assert_allclose(quantiles(MODEL.with_priors({label: prior}), label), law.ppf(special.ndtr(SCORES)), rtol=1e-4)
 
 
 def test_a_range_of_a_share_is_its_central_95_percent():
@@ -137,9 +129,7 @@ def test_gmm_keeps_stem_cells_from_shrinking_and_rates_in_bounds(fixed):
     coordinates = search_coordinates(MODEL.with_fixed(fixed))
     rows = coordinates.parameter_rows(np.random.default_rng(1).normal(0, 30, (5000, coordinates.size)))
     rate = dict(zip(coordinates.labels, rows.T, strict=True))
-    assert (
-        rate["self_renewal[HSC]"] >= rate["differentiation[HSC>P1]"] + rate["differentiation[HSC>P2]"]
-    ).all()
+    assert (rate["self_renewal[HSC]"] >= rate["differentiation[HSC>P1]"] + rate["differentiation[HSC>P2]"]).all()
     assert (rate["death[Gr]"] == 0.26).all()
     assert_allclose([rate["death[P1]"].min() / 5, rate["death[P1]"].max() / 5], [1e-6, 2], rtol=1e-3)
 

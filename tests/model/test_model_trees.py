@@ -23,9 +23,7 @@ def test_trees_are_named_by_their_groups_with_fewest_progenitors_first():
 
 
 def test_shared_priors_reach_every_tree():
-    for tree in hb.all_trees(
-        ["Gr", "Ery"], priors={"death[Ery]": (0.01, 0.04), "self_renewal[HSC]": (0.1, 0.2)}
-    ):
+    for tree in hb.all_trees(["Gr", "Ery"], priors={"death[Ery]": (0.01, 0.04), "self_renewal[HSC]": (0.1, 0.2)}):
         table = tree.to_dataframe()[["prior_lower", "prior_upper"]]
         assert table.loc["death[Ery]"].tolist() == pytest.approx([0.01, 0.04])
         assert table.loc["self_renewal[HSC]"].tolist() == pytest.approx([0.1, 0.2])
@@ -42,13 +40,7 @@ def test_awkward_names_give_distinct_trees_and_one_warning_each():
 
 @pytest.mark.parametrize(
     ("types", "message"),
-    [
-        ("Gr", "a list"),
-        ([], "a list"),
-        (None, "a list"),
-        (["T", "T"], "distinct"),
-        (list("abcdefgh"), "limit is 7"),
-    ],
+    [("Gr", "a list"), ([], "a list"), (None, "a list"), (["T", "T"], "distinct"), (list("abcdefgh"), "limit is 7")],
 )
 def test_bad_lists_of_types_are_refused(types, message):
     with pytest.raises(hb.InputError, match=message):

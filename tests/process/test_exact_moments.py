@@ -29,12 +29,8 @@ def fast_moments(model, days, direction=None):
     grid = np.arange(len(model.cell_types) * len(days)).reshape(-1, len(days))
     pairs = np.stack(np.broadcast_arrays(grid[:, None, :, None], grid[None, :, None]), axis=-1)
     times = np.asarray(days) / model.days_per_unit
-    plan = product_plan(
-        event_table(model), len(model.hidden), np.argwhere(grid >= 0), pairs.reshape(-1, 2), times
-    )
-    seeds = (
-        np.zeros((len(model.parameters), 0)) if direction is None else np.outer(direction, np.ones(padded(1)))
-    )
+    plan = product_plan(event_table(model), len(model.hidden), np.argwhere(grid >= 0), pairs.reshape(-1, 2), times)
+    seeds = np.zeros((len(model.parameters), 0)) if direction is None else np.outer(direction, np.ones(padded(1)))
     values, rows = raw_moments(*plan, model.vector(), seeds, SEARCH_LIMIT)
     found = values if direction is None else rows[:, 0]
     return found[: grid.size].reshape(grid.shape), found[grid.size :].reshape(pairs.shape[:-1])
@@ -50,20 +46,14 @@ def twin_of(seed, gap):
     model = twins.random_model(seed, gap)
     at = cache(lambda values: twins.summaries(*twins.exact_moments(model, STEP, MULTIPLES, values)))
     exact = {name: array.astype(float) for name, array in at(tuple(map(mpmath.mpf, model.vector()))).items()}
-    return (
-        model,
-        exact,
-        lambda direction: twins.differences(lambda v: at(tuple(v)), model.vector(), direction),
-    )
+    return (model, exact, lambda direction: twins.differences(lambda v: at(tuple(v)), model.vector(), direction))
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_reference_cases_match(name):
     case = CASES[name]
     total = np.array(case["total"], float).T
-    found = hb.moments(
-        case["model"], case["days"], sample_size=np.minimum(case["sample_size"], total), total=total
-    )
+    found = hb.moments(case["model"], case["days"], sample_size=np.minimum(case["sample_size"], total), total=total)
     found = found.sel(cell_type=case["cell_types"], other_type=case["cell_types"]).transpose("time", ...)
     assert_allclose(found["mean"], case["mean"], rtol=1e-9)
     assert_allclose(found["covariance"], case["covariance"], rtol=1e-9)
@@ -161,9 +151,7 @@ def test_fast_derivatives_stay_exact_as_two_rates_approach(gap):
 def test_expected_statistics_have_the_slopes_of_their_values(known, statistics, fisher):
     model = reference("simulation-c")
     design = design_for(model.cell_types, [60, 200, 500], statistics, 3000, **known)
-    expected = expectation(
-        model, replace(design, retained=np.linspace(1, 1.1, len(design.pairs))), fisher=fisher
-    )
+    expected = expectation(model, replace(design, retained=np.linspace(1, 1.1, len(design.pairs))), fisher=fisher)
     values = np.r_[model.vector(), 4000, 300, 400, 500, 600, 700]
     seeds = values[:, None] * np.eye(len(values), padded(len(values)))
     rows = expected_statistics(expected.index, expected.numbers, values, seeds)[1]
@@ -175,19 +163,13 @@ def test_expected_statistics_have_the_slopes_of_their_values(known, statistics, 
 
 def test_sampled_correlation_has_the_slopes_of_its_values():
     model, known = reference("simulation-a"), {"sample_size": 1000, "total": 1e6}
-    slope = hb.moments(model, [90], derivatives=True, **known)["d_sampled_correlation"].sel(
-        parameter="death[P1]"
-    )
-    lower, upper = (
-        hb.moments(model.with_values({"death[P1]": 0.008 + h}), [90], **known) for h in (-1e-7, 1e-7)
-    )
+    slope = hb.moments(model, [90], derivatives=True, **known)["d_sampled_correlation"].sel(parameter="death[P1]")
+    lower, upper = (hb.moments(model.with_values({"death[P1]": 0.008 + h}), [90], **known) for h in (-1e-7, 1e-7))
     assert_allclose(slope, (upper - lower)["sampled_correlation"] / 2e-7, rtol=1e-6, atol=1e-7)
 
 
 def test_a_steady_producer_of_immortal_cells_is_poisson():
-    found = hb.moments(
-        daily(P={"initial": 1, "production": {"X": 3}}, X={"death": 0}), [7, 2], across_times=True
-    )
+    found = hb.moments(daily(P={"initial": 1, "production": {"X": 3}}, X={"death": 0}), [7, 2], across_times=True)
     assert_allclose(found["mean"][0], [21, 6], rtol=1e-13)
     assert_allclose(found["cross_covariance"][0, 0], [[21, 6], [6, 6]], rtol=1e-12)
 
@@ -195,9 +177,7 @@ def test_a_steady_producer_of_immortal_cells_is_poisson():
 def test_differentiation_straight_into_a_mature_type_is_bernoulli():
     found = hb.moments(daily(P={"initial": 1, "differentiation": {"X": 0.5}}, X={"death": 0.5}), 3)
     chance = 1.5 * math.exp(-1.5)
-    assert_allclose(
-        [found["mean"].item(), found["covariance"].item()], [chance, chance * (1 - chance)], rtol=1e-13
-    )
+    assert_allclose([found["mean"].item(), found["covariance"].item()], [chance, chance * (1 - chance)], rtol=1e-13)
 
 
 def test_day_zero_and_all_zero_rates_give_no_cells_and_no_correlation():

@@ -57,9 +57,7 @@ def misses(cells, model, days):
     """Relative errors of the means and of all products across types and times, then their standard errors."""
     exact = hb.moments(model, days, across_times=True)
     mean = exact["mean"].values.ravel()
-    product = exact["cross_covariance"].values.transpose(0, 2, 1, 3).reshape(len(mean), -1) + np.outer(
-        mean, mean
-    )
+    product = exact["cross_covariance"].values.transpose(0, 2, 1, 3).reshape(len(mean), -1) + np.outer(mean, mean)
     flat = cells.reshape(len(mean), -1).astype(float)
     count, expected = flat.shape[1], np.r_[mean, product.ravel()]
     found = np.r_[flat.mean(axis=1), (flat @ flat.T).ravel() / count]
@@ -81,16 +79,12 @@ def least_p_value(cells, twin):
     """Of tests that clones share a law: in each count, each change in time and each gap between types."""
 
     def views(x):
-        return np.concatenate(
-            [v.reshape(-1, x.shape[2]) for v in (x, np.diff(x, axis=1), np.diff(x, axis=0))]
-        )
+        return np.concatenate([v.reshape(-1, x.shape[2]) for v in (x, np.diff(x, axis=1), np.diff(x, axis=0))])
 
     found = []
     for ours, theirs in zip(views(cells), views(twin), strict=True):
         edges = np.unique(np.quantile(np.r_[ours, theirs], np.linspace(0.01, 0.99, 30), method="lower"))
-        table = np.array(
-            [np.bincount(np.searchsorted(edges, x), minlength=len(edges) + 1) for x in (ours, theirs)]
-        )
+        table = np.array([np.bincount(np.searchsorted(edges, x), minlength=len(edges) + 1) for x in (ours, theirs)])
         found.append(stats.chi2_contingency(table[:, table.any(axis=0)]).pvalue)
     return min(found)
 
@@ -147,10 +141,8 @@ def test_aggregate_steps_move_moments_by_under_one_part_in_the_crowd_size(crowd,
 
 @pytest.mark.parametrize("crowd", [1000, 100])
 def test_explosive_clones_keep_their_moments(crowd):
-    model, days = (
-        reference("macaque-b").with_values({"initial[HSC]": 1, "differentiation[HSC>P1]": 0.01}),
-        [400, 700],
-    )
+    model = reference("macaque-b").with_values({"initial[HSC]": 1, "differentiation[HSC>P1]": 0.01})
+    days = [400, 700]
     assert worst_score(simulated(model, days, 8000, crowd), model, days) < Z_LIMIT
 
 
@@ -179,9 +171,7 @@ def test_totals_beyond_a_billion_are_simulated_and_sampled():
 
 
 def test_a_seed_fixes_the_data():
-    first, again, other = (
-        hb.simulate("multipotent", [30, 90], barcodes=500, seed=seed) for seed in (3, 3, 4)
-    )
+    first, again, other = (hb.simulate("multipotent", [30, 90], barcodes=500, seed=seed) for seed in (3, 3, 4))
     assert first.identical(again)
     assert not first["counts"].equals(other["counts"])
 
@@ -190,9 +180,7 @@ def test_sample_sizes_and_depths_go_by_cell_type():
     sizes = {"NK": 50, "TB": [100, 200], "GrMono": 300}
     cells = hb.simulate("multipotent-lumped", [30, 90], barcodes=500, sample_size=sizes, seed=1)
     assert_array_equal(cells["counts"].sum("barcode"), [[300, 300], [100, 200], [50, 50]])
-    reads = hb.simulate(
-        "multipotent-lumped", [30, 90], barcodes=500, sample_size=sizes, read_depth=9000, seed=1
-    )
+    reads = hb.simulate("multipotent-lumped", [30, 90], barcodes=500, sample_size=sizes, read_depth=9000, seed=1)
     assert (reads["counts"].sum("barcode") == 9000).all() and reads.attrs["count_kind"] == "reads"
     assert not (reads["counts"] * (cells["counts"] == 0)).any()
 
@@ -231,9 +219,7 @@ def test_runaway_growth_is_refused_quickly(stem, message):
 
 
 def test_endless_turnover_is_refused_quickly():
-    model = daily(
-        S={"initial": 1, "production": {"P": 1e6}}, P={"differentiation": {"X": 1e6}}, X={"death": 1}
-    )
+    model = daily(S={"initial": 1, "production": {"P": 1e6}}, P={"differentiation": {"X": 1e6}}, X={"death": 1})
     simulated(MODELS["general"], DAYS, 1)
     start = time.process_time()
     with pytest.raises(LimitError, match="more hidden events than the limit"):

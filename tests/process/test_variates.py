@@ -47,9 +47,7 @@ def fit(draws, law):
     below = law.cdf(edges)
     edges = edges[(below * len(draws) > 10) & ((1 - below) * len(draws) > 10)]
     expected = np.diff([0, *law.cdf(edges), 1]) * len(draws)
-    return stats.chisquare(
-        np.bincount(np.searchsorted(edges, draws), minlength=len(expected)), expected
-    ).pvalue
+    return stats.chisquare(np.bincount(np.searchsorted(edges, draws), minlength=len(expected)), expected).pvalue
 
 
 def test_exp_and_log_keep_their_digits():
@@ -79,17 +77,7 @@ def test_poisson_counts(stream, mean):
 
 @pytest.mark.parametrize(
     ("trials", "chance"),
-    [
-        (1, 0.3),
-        (5, 0.9),
-        (19, 0.5),
-        (20, 0.5),
-        (45, 0.75),
-        (1000, 0.02),
-        (4000, 0.6),
-        (1e9, 3e-9),
-        (1e12, 1e-10),
-    ],
+    [(1, 0.3), (5, 0.9), (19, 0.5), (20, 0.5), (45, 0.75), (1000, 0.02), (4000, 0.6), (1e9, 3e-9), (1e12, 1e-10)],
 )
 def test_binomial_counts(stream, trials, chance):
     law = stats.binom(int(trials), chance)
@@ -172,10 +160,7 @@ def test_reads_are_multinomial(stream, cells, depth):
     draw_reads(stream, reads, np.full((1, 20_000), depth))
     assert (reads.sum(axis=2) == depth).all() and not reads[..., cells == 0].any()
     for chosen in [*np.argwhere(cells), [2, 3]]:
-        assert (
-            fit(reads[0][:, chosen].sum(axis=1), stats.binom(depth, cells[chosen].sum() / cells.sum()))
-            > LEVEL
-        )
+        assert fit(reads[0][:, chosen].sum(axis=1), stats.binom(depth, cells[chosen].sum() / cells.sum())) > LEVEL
 
 
 def test_an_empty_sample_has_no_reads_and_a_lone_clone_has_all(stream):

@@ -19,9 +19,7 @@ CYCLE = "time_unit: day\ncompartments:\n  A: {initial: 1, differentiation: {B: 1
 
 
 def python(*arguments, **variables):
-    done = subprocess.run(
-        [sys.executable, *arguments], capture_output=True, text=True, env=os.environ | variables
-    )
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, env=os.environ | variables)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -36,10 +34,8 @@ def test_analyze_goes_from_files_to_a_report_in_which_names_stay_text(capsys):
     Path("wrong.yaml").write_text(hb.all_trees(model.cell_types)[0].to_yaml())
     command += ["--models", "true.yaml", "wrong.yaml"]
     assert main(command) == 0
-    summary, page = (
-        json.loads(Path("out/summary.json").read_text()),
-        Path("out/report.html").read_text("utf-8"),
-    )
+    summary = json.loads(Path("out/summary.json").read_text())
+    page = Path("out/report.html").read_text("utf-8")
     assert summary["trees"]["=1+1"] > 0.9
     assert summary["gmm"]["production[P2>T]"] == pytest.approx(10, rel=0.15)
     assert {"mean", "lower", "upper", "r_hat", "ess_bulk"} <= set(summary["posterior"]["self_renewal[HSC]"])

@@ -64,10 +64,8 @@ def test_the_points_of_a_correlation_plot_are_the_data_in_its_own_unit():
 
 
 def test_colours_stay_with_cell_types():
-    few, many = (
-        hb.plots.cell_type_colours(["T", "Gr"]),
-        hb.plots.cell_type_colours(["Ery", "Gr", "NK_16", "T"]),
-    )
+    few = hb.plots.cell_type_colours(["T", "Gr"])
+    many = hb.plots.cell_type_colours(["Ery", "Gr", "NK_16", "T"])
     assert few.items() <= many.items()
     assert len(set(many.values())) == 4
 

@@ -48,18 +48,12 @@ def misses_in_errors(prepare, statistics, sets=40, **options):
     """Observed less expected statistics of many experiments: in standard errors, and whitened."""
     scores, whitened = [], []
     for seed in range(sets):
-        data = fittable(
-            prepare(hb.simulate(MODEL, DAYS, barcodes=MARKED, sample_size=SIZE, seed=seed, **options))
-        )
+        data = fittable(prepare(hb.simulate(MODEL, DAYS, barcodes=MARKED, sample_size=SIZE, seed=seed, **options)))
         design = design_of(data, statistics)
         if not seed or design.min_reads:
             barcodes = 16_000 if design.min_reads else 80_000
-            covariance = simulate_covariance(
-                MODEL, design, true_values(), np.random.default_rng(seed), barcodes
-            )
-        misses = observed_statistics(design, data, fisher=True) - expectation(MODEL, design, fisher=True)(
-            true_values()
-        )
+            covariance = simulate_covariance(MODEL, design, true_values(), np.random.default_rng(seed), barcodes)
+        misses = observed_statistics(design, data, fisher=True) - expectation(MODEL, design, fisher=True)(true_values())
         scores.append(misses / np.sqrt(np.diag(covariance)))
         whitened.append(np.linalg.solve(np.linalg.cholesky(covariance), misses))
     return np.array(scores), np.array(whitened)
@@ -75,14 +69,7 @@ def misses_in_errors(prepare, statistics, sets=40, **options):
         (lambda data: hb.subset(hb.filter_reads(data, 3), days=DAYS[:3]), "correlations", {}),
         (lambda data: hb.filter_reads(data.assign(counts=data["counts"] * 7.5), 22), "correlations", {}),
     ],
-    ids=[
-        "everything known",
-        "a gap",
-        "reads alone",
-        "filtered",
-        "filtered, then a subset",
-        "filtered abundances",
-    ],
+    ids=["everything known", "a gap", "reads alone", "filtered", "filtered, then a subset", "filtered abundances"],
 )
 def test_statistics_scatter_about_their_expectation_as_their_covariance_says(prepare, statistics, options):
     scores, whitened = misses_in_errors(prepare, statistics, **options)
@@ -124,9 +111,7 @@ def test_a_filter_without_its_record_is_warned_of_with_its_effect():
         hb.fit_gmm(data, MODEL, seed=1, restarts=3, standard_errors=False)
 
 
-@pytest.mark.parametrize(
-    "prepare", [lambda data: data, counts_alone], ids=["everything known", "reads alone"]
-)
+@pytest.mark.parametrize("prepare", [lambda data: data, counts_alone], ids=["everything known", "reads alone"])
 def test_the_likelihood_gradient_matches_differences(prepare):
     data = fittable(prepare(experiment()))
     likelihood = Likelihood.rough(data, MODEL, STATISTICS[: 4 if "total" in data else 3], True)
@@ -139,9 +124,7 @@ def test_the_likelihood_gradient_matches_differences(prepare):
         steps = 1e-5 * np.eye(size)
         slopes = [(density(point + step)[0] - density(point - step)[0]) / 2e-5 for step in steps]
         assert_allclose(density(point, True)[1], slopes, rtol=1e-4, atol=1e-6 * np.abs(slopes).max())
-        columns = [
-            (problem.residuals(point + step) - problem.residuals(point - step)) / 2e-5 for step in steps
-        ]
+        columns = [(problem.residuals(point + step) - problem.residuals(point - step)) / 2e-5 for step in steps]
         assert_allclose(problem.jacobian(point), np.transpose(columns), rtol=1e-4, atol=1e-5)
         assert problem.loss(point) == pytest.approx(point @ point - 2 * density(point)[0])
 
@@ -151,9 +134,7 @@ def test_replicates_pass_through_the_gaps_depths_and_filter_of_the_data():
     for seed in range(12):
         data = hb.simulate(MODEL, DAYS, barcodes=MARKED, sample_size=SIZE, read_depth=30_000, seed=seed)
         data = fittable(hb.filter_reads(with_gap(data), 60))
-        counts, _, fraction = Replicator(MODEL, design_of(data, "correlations")).counts(
-            stream, true_values(), MARKED
-        )
+        counts, _, fraction = Replicator(MODEL, design_of(data, "correlations")).counts(stream, true_values(), MARKED)
         assert (len(counts), fraction, counts.max(axis=0).min()) == (17, 1, 60)
         ratios.append([counts.shape[1] / data.sizes["barcode"], counts.sum() / data["counts"].sum().item()])
     assert_allclose(np.mean(ratios, axis=0), 1, atol=0.05)

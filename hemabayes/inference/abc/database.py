@@ -75,13 +75,10 @@ class RunHistory(pyabc.History):
         stored.models.extend(trees.values())
         session.add(stored)
         session.flush()
-        numbered = list(
-            enumerate(population.particles, session.scalar(sa.func.max(_rows.Particle.id).select()) + 1)
-        )
+        numbered = list(enumerate(population.particles, session.scalar(sa.func.max(_rows.Particle.id).select()) + 1))
         tables = {
             _rows.Particle: [
-                {"id": k, "model_id": trees[p.m].id, "w": p.weight, "proposal_id": p.proposal_id}
-                for k, p in numbered
+                {"id": k, "model_id": trees[p.m].id, "w": p.weight, "proposal_id": p.proposal_id} for k, p in numbered
             ],
             _rows.Sample: [{"id": k, "particle_id": k, "distance": p.distance} for k, p in numbered],
             _rows.SummaryStatistic: [
@@ -106,23 +103,16 @@ class RunHistory(pyabc.History):
             _rows.SummaryStatistic.value if statistics else sa.null(),
         ]
         joined = (
-            sa.join(_rows.Population, _rows.Model)
-            .join(_rows.Particle)
-            .join(_rows.Sample)
-            .join(_rows.SummaryStatistic)
+            sa.join(_rows.Population, _rows.Model).join(_rows.Particle).join(_rows.Sample).join(_rows.SummaryStatistic)
         )
-        query = (
-            sa.select(*columns).select_from(joined).where(_rows.Population.t == t).order_by(_rows.Particle.id)
-        )
+        query = sa.select(*columns).select_from(joined).where(_rows.Population.t == t).order_by(_rows.Particle.id)
         return Generation(*map(np.array, zip(*self._session.execute(query), strict=True)))
 
 
 def stored_identity(path: Path) -> dict[str, Any] | None:
     """What the run in `path` is of, or None if there is no such file."""
     if any(mark in str(path) for mark in "?%"):
-        raise InputError(
-            f"{path} has ? or % in it, which pyabc cannot open. Choose another place for the database."
-        )
+        raise InputError(f"{path} has ? or % in it, which pyabc cannot open. Choose another place for the database.")
     if not path.exists() or (path.is_file() and not path.stat().st_size):
         return None
     try:
@@ -147,7 +137,7 @@ def check_resumable(path: Path, stored: Mapping[str, Any], wanted: Mapping[str, 
             was = f" ({stored[key]}, and now {value})" if len(f"{stored[key]}{value}") < 100 else ""
             raise InputError(
                 f"{path} cannot be resumed: it was started with a different choice of {key.replace('_', ' ')}{was}. "
-                "Repeat the original call, or choose a new database."
+                "Repeat the original call, or move that file away to start afresh."
             )
 
 
@@ -155,9 +145,7 @@ def create_run(path: Path, engine: Any, observed: dict[str, np.ndarray], identit
     with writing(path, overwrite=True) as partial:
         partial.touch()
         engine.new(
-            f"sqlite:///{partial}",
-            observed,
-            meta_info=json.dumps({**identity, "format_version": FORMAT_VERSION}),
+            f"sqlite:///{partial}", observed, meta_info=json.dumps({**identity, "format_version": FORMAT_VERSION})
         )
         with closing(sqlite3.connect(partial)) as connection:
             connection.executescript(

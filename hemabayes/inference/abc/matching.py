@@ -56,13 +56,9 @@ class RootMeanSquare(pyabc.Distance):
     """The weights are fixed, so a threshold means the same in every generation and after resuming."""
 
     def __init__(self, design: Design) -> None:
-        self.weights = np.where(design.table[:, 0] <= ACROSS_TIMES, 1.0, _LOG_WEIGHT) / np.sqrt(
-            len(design.table)
-        )
+        self.weights = np.where(design.table[:, 0] <= ACROSS_TIMES, 1.0, _LOG_WEIGHT) / np.sqrt(len(design.table))
 
-    def __call__(
-        self, x: Mapping[str, Any], x_0: Mapping[str, Any], t: int | None = None, par: Any = None
-    ) -> float:
+    def __call__(self, x: Mapping[str, Any], x_0: Mapping[str, Any], t: int | None = None, par: Any = None) -> float:
         distance = float(np.linalg.norm(self.weights * (x["statistics"] - x_0["statistics"])))
         return distance if distance < np.inf else np.inf
 

@@ -19,28 +19,18 @@ _FEW_PARTICLES = 50
 
 
 def read_outcome(
-    history: RunHistory,
-    simulators: Sequence[TreeSimulator],
-    prior: np.ndarray,
-    observed: np.ndarray,
-    stopped: str,
+    history: RunHistory, simulators: Sequence[TreeSimulator], prior: np.ndarray, observed: np.ndarray, stopped: str
 ) -> tuple[xr.Dataset, list[str]]:
     """The arrays of a `TreeSelection`, and its caveats."""
     steps, design = history.get_all_populations().query("t >= 0"), simulators[0].design
-    generations = [
-        history.generation(t, statistics=t == len(steps) - 1).under(prior) for t in range(len(steps))
-    ]
+    generations = [history.generation(t, statistics=t == len(steps) - 1).under(prior) for t in range(len(steps))]
     last, course = generations[-1], np.array([one.probabilities(len(simulators)) for one in generations])
     labels = list(dict.fromkeys(label for simulator in simulators for label in simulator.coordinates.labels))
     values = np.full((len(last.trees), len(labels)), np.nan)
     for tree in np.unique(last.trees):
         coordinates, own = simulators[tree].coordinates, last.trees == tree
-        scores = (
-            history.get_distribution(tree)[0].to_numpy() if coordinates.size else np.empty((own.sum(), 0))
-        )
-        values[np.ix_(own, [labels.index(label) for label in coordinates.labels])] = (
-            coordinates.parameter_rows(scores)
-        )
+        scores = history.get_distribution(tree)[0].to_numpy() if coordinates.size else np.empty((own.sum(), 0))
+        values[np.ix_(own, [labels.index(label) for label in coordinates.labels])] = coordinates.parameter_rows(scores)
     columns = {
         "prior": ("model", prior),
         "course": (("generation", "model"), course),
@@ -53,11 +43,7 @@ def read_outcome(
         "distance": ("particle", last.distances),
         "value": (("particle", "quantity"), values),
     }
-    coords = {
-        "generation": np.arange(1, len(steps) + 1),
-        "model": [one.name for one in simulators],
-        "quantity": labels,
-    }
+    coords = {"generation": np.arange(1, len(steps) + 1), "model": [one.name for one in simulators], "quantity": labels}
     best = last.trees == course[-1].argmax()
     band = np.quantile(
         last.statistics[best], [0.5, 0.05, 0.95], axis=0, weights=last.weights[best], method="inverted_cdf"
@@ -80,7 +66,8 @@ def _distance_caveats(design: Design, observed: np.ndarray, accepted: np.ndarray
         return []
     return [
         f"Even the best tree, {name}, is far from the data: its nearest simulation is {nearest:.2g} away, while its "
-        f"simulations lie about {np.median(usual):.2g} from each other. The probabilities say only which tree is least wrong."
+        f"simulations lie about {np.median(usual):.2g} from each other. "
+        "The probabilities say only which tree is least wrong."
     ]
 
 

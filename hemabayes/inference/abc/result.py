@@ -29,9 +29,7 @@ class TreeSelection(Result):
         chances, sampled = self.probabilities, weights / prior[trees]
         misses = (trees[:, None] == np.arange(len(chances))) - chances.to_numpy()
         one = prior * (sampled @ sampled) / sampled.sum()
-        return pd.Series(
-            np.maximum(np.sqrt(weights**2 @ misses**2), one / (1 + one)), chances.index, name="error"
-        )
+        return pd.Series(np.maximum(np.sqrt(weights**2 @ misses**2), one / (1 + one)), chances.index, name="error")
 
     @property
     def best(self) -> str:
@@ -78,16 +76,12 @@ class TreeSelection(Result):
             raise InputError(
                 f"No particle of {model.name} is left, so it has no posterior. Run select_tree on it alone."
             )
-        labels, weights = (
-            [*model.labels, *self.record["nuisances"]],
-            own["weight"].values / own["weight"].values.sum(),
-        )
+        labels = [*model.labels, *self.record["nuisances"]]
+        weights = own["weight"].values / own["weight"].values.sum()
         rows = generator(self.seed, position).choice(
             own["value"].sel(quantity=labels).values, whole_number("draws", draws), p=weights
         )
-        group = to_variables(model, labels, rows[None]).assign_attrs(
-            effective_particles=1 / (weights @ weights)
-        )
+        group = to_variables(model, labels, rows[None]).assign_attrs(effective_particles=1 / (weights @ weights))
         return from_groups({"posterior": group}, {})
 
     def to_dataframe(self) -> pd.DataFrame:

@@ -18,9 +18,7 @@ _GIVE_UP = 4
 """A generation is abandoned once its acceptance must end this many times below `min_acceptance`."""
 
 
-def assemble(
-    simulators: Sequence[TreeSimulator], weights: np.ndarray, population: int, sampler: OrderedSampler
-) -> Any:
+def assemble(simulators: Sequence[TreeSimulator], weights: np.ndarray, population: int, sampler: OrderedSampler) -> Any:
     """Every tree with any weight gets an equal one, so that an unlikely tree is tried as often as the rest.
 
     The real `weights` are applied to the outcome.
@@ -38,12 +36,7 @@ def assemble(
 
 
 def run_generations(
-    engine: Any,
-    generations: int,
-    min_acceptance: float,
-    stop_when_settled: bool,
-    simulations: float,
-    deadline: float,
+    engine: Any, generations: int, min_acceptance: float, stop_when_settled: bool, simulations: float, deadline: float
 ) -> str:
     """Continue from what is stored, and return why it stopped: generations, acceptance, settled, simulations or time.
 
@@ -57,11 +50,7 @@ def run_generations(
             if population / spent.iloc[-1] < min_acceptance:
                 return "acceptance"
             last = history.generation(t - 1)
-            if (
-                stop_when_settled
-                and len(np.unique(last.trees)) == 1 < len(engine.models)
-                and t >= _LEAST_GENERATIONS
-            ):
+            if stop_when_settled and len(np.unique(last.trees)) == 1 < len(engine.models) and t >= _LEAST_GENERATIONS:
                 return "settled"
             engine.eps.follow(t - 1, last.distances, last.weights)
             engine.model_perturbation_kernel = TreeChoice.following(last.probabilities(len(engine.models)))

@@ -79,16 +79,16 @@ class OrderedSampler(pyabc.sampler.Sampler):
         self.budget, self.simulating = Budget(), 0.0
 
     def _submit(self, *arguments: Any) -> Any:
-        return (_InProcess() if self.workers == 1 else worker_pool(self.workers)).submit(
-            _run_batch, *arguments
-        )
+        return (_InProcess() if self.workers == 1 else worker_pool(self.workers)).submit(_run_batch, *arguments)
 
     def _window(self) -> int:
         """How many batches to keep in flight."""
         return 1 if self.workers == 1 else 3 * self.workers
 
-    def sample_until_n_accepted(self, n: int, simulate_one: Callable[[], Any], t: int, **_: Any) -> Any:
-        pickled, sample, running = pickle.dumps(simulate_one), self._create_empty_sample(), deque[tuple[range, Any]]()
+    def sample_until_n_accepted(self, n: int, simulate_one: Callable[[], Any], t: int, **unused: Any) -> Any:
+        pickled = pickle.dumps(simulate_one)
+        sample = self._create_empty_sample()
+        running = deque[tuple[range, Any]]()
         submitted = self.nr_evaluations_ = 0
         with progress_bar(n, f"Generation {t + 1}", "particles", show=self.show_progress) as bar:
             try:
@@ -119,9 +119,7 @@ class OrderedSampler(pyabc.sampler.Sampler):
             for particle in accepted[: wanted - sample.n_accepted]:
                 sample.append(particle)
             finished = sample.n_accepted == wanted
-            self.nr_evaluations_ = (
-                sample.accepted_particles[-1].proposal_id + 1 if finished else proposals.start + done
-            )
+            self.nr_evaluations_ = sample.accepted_particles[-1].proposal_id + 1 if finished else proposals.start + done
             self.simulating += simulating
             return done == len(proposals)
         return False
@@ -154,6 +152,4 @@ def cluster_sampler(address: str, seed: int, progress: bool) -> OrderedSampler:
     try:
         return ClusterSampler(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with: dask scheduler"
-        ) from None
+        raise InputError(f"No Dask scheduler answers at {address} ({error}). Start one with: dask scheduler") from None

@@ -68,25 +68,19 @@ def select_tree(
     """
     if max_seconds is not None and not (isinstance(max_seconds, Real) and max_seconds > 0):
         raise InputError(f"max_seconds is {max_seconds!r}. Give a positive number of seconds.")
-    deadline, generations = (
-        time.monotonic() + (max_seconds or math.inf),
-        whole_number("generations", generations),
-    )
+    deadline = time.monotonic() + (max_seconds or math.inf)
+    generations = whole_number("generations", generations)
     barcodes = whole_number("barcodes", barcodes, 10)
     budget = math.inf if max_simulations is None else whole_number("max_simulations", max_simulations)
-    min_acceptance, workers, usable = (
-        probability("min_acceptance", min_acceptance),
-        worker_count(workers),
-        fittable(data),
-    )
+    min_acceptance = probability("min_acceptance", min_acceptance)
+    workers = worker_count(workers)
+    usable = fittable(data)
     design = design_of(usable, statistics)
     candidates, observed = candidate_models(models, design, priors), observed_statistics(design, usable)
     usual = max(1000, PARTICLES_PER_TREE * len(candidates))
     population = whole_number("population", usual if population is None else population, 10)
-    weights, simulators = (
-        model_weights(prior_weights, candidates),
-        [TreeSimulator(model, design, barcodes) for model in candidates],
-    )
+    weights = model_weights(prior_weights, candidates)
+    simulators = [TreeSimulator(model, design, barcodes) for model in candidates]
     options: dict[str, Any] = {
         "prior_weights": weights.tolist(),
         "statistics": design.statistics,
@@ -95,9 +89,7 @@ def select_tree(
     }
     with ExitStack() as stack:
         path = (
-            Path(stack.enter_context(tempfile.TemporaryDirectory()), "abc.db")
-            if database is None
-            else Path(database)
+            Path(stack.enter_context(tempfile.TemporaryDirectory()), "abc.db") if database is None else Path(database)
         )
         stored = stored_identity(path)
         seed = checked_seed(stored["seed"] if stored and seed is None else seed)
@@ -110,11 +102,7 @@ def select_tree(
         } | options
         if stored:
             check_resumable(path, stored, identity)
-        sampler = (
-            cluster_sampler(scheduler, seed, progress)
-            if scheduler
-            else OrderedSampler(seed, workers, progress)
-        )
+        sampler = cluster_sampler(scheduler, seed, progress) if scheduler else OrderedSampler(seed, workers, progress)
         stack.callback(sampler.shutdown)
         engine = assemble(simulators, weights, population, sampler)
         if not stored:

@@ -55,11 +55,7 @@ def bootstrap_estimates(
     starts = np.array(
         [estimator.inward(point) for point in Minima(minima.losses[close], minima.points[close]).distinct(3)]
     )
-    if not np.allclose(
-        estimator.coordinates.box_position(starts[0]), estimator.coordinates.box_position(minima.best)
-    ):
+    if not np.allclose(estimator.coordinates.box_position(starts[0]), estimator.coordinates.box_position(minima.best)):
         starts = np.vstack([minima.best, starts])
     task = _Replicates(estimator, counts.astype(np.int64) if has_reads else counts, has_reads, starts, seed)
-    return np.array(
-        map_tasks(task, range(replicates), workers=workers, description="Bootstrap", progress=progress)
-    )
+    return np.array(map_tasks(task, range(replicates), workers=workers, description="Bootstrap", progress=progress))

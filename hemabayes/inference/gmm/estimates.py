@@ -31,9 +31,7 @@ def estimate_arrays(
     derived = list(derived_quantities(model, values))
     labels, estimates = np.array([*coordinates.labels, *derived], object), quantities(model, values)
     nuisances = np.where(coordinates.varies[len(model.parameters) :], "nuisance", "known")
-    roles = np.array(
-        [*["parameter"] * len(model.parameters), *nuisances, *["derived"] * len(derived)], object
-    )
+    roles = np.array([*["parameter"] * len(model.parameters), *nuisances, *["derived"] * len(derived)], object)
     varies = quantities(model, coordinates.parameters(point + 0.1)) != estimates
     unscaled = np.isin(labels, unscaled_labels(model, estimator.design))
     # Without simulated noise, only the directions in which no statistic moves can be found.
@@ -46,9 +44,7 @@ def estimate_arrays(
     if test is None:
         errors = np.where(varies, np.nan, 0.0)
     else:
-        distances = [
-            _distances(labels, estimates, quantities(model, coordinates.parameters(r))) for r in rivals
-        ]
+        distances = [_distances(labels, estimates, quantities(model, coordinates.parameters(r))) for r in rivals]
         astray = ~weak & (np.max(distances, axis=0) > ASTRAY * relative + 1e-3)
         weak |= astray
         if (astray & named).any():
@@ -63,9 +59,7 @@ def estimate_arrays(
         "status": np.select(conditions, [UNDETERMINED, "on a bound", "estimated"], "fixed").astype(object),
         "role": roles,
     }
-    return xr.Dataset(
-        {name: ("quantity", column) for name, column in columns.items()}, {"quantity": labels}
-    ), sentences
+    return xr.Dataset({name: ("quantity", column) for name, column in columns.items()}, {"quantity": labels}), sentences
 
 
 def _distances(labels: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:

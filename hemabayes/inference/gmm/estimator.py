@@ -45,9 +45,7 @@ class Estimator:
     def create(cls, model: Model, design: Design, nonnegative_growth: bool) -> "Estimator":
         design.samples_in(model)
         held = [model.labels[group[0]] for group in free_scales(model, design)]
-        coordinates = search_coordinates(
-            model, design.nuisances(), nonnegative_growth=nonnegative_growth, held=held
-        )
+        coordinates = search_coordinates(model, design.nuisances(), nonnegative_growth=nonnegative_growth, held=held)
         return cls(model, design, coordinates)
 
     def problem(self, observed: np.ndarray) -> Objective:
@@ -90,11 +88,7 @@ class Estimator:
         if p_value < MISFIT_LEVEL:
             discrepancy = optimize.brentq(lambda tau: unexplained(tau)[0] - degrees, 0, 1e12, maxiter=500)
         return FitTest(
-            statistic,
-            degrees,
-            p_value,
-            discrepancy,
-            whitener / np.sqrt(1 + discrepancy**2 * spreads)[:, None],
+            statistic, degrees, p_value, discrepancy, whitener / np.sqrt(1 + discrepancy**2 * spreads)[:, None]
         )
 
     def weighted(

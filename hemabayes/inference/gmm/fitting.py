@@ -53,22 +53,19 @@ def fit_gmm(
         nonnegative_growth: Keep stem cells' self-renewal at least as high as their losses.
         restarts: Blind starts, drawn from the priors.
         bootstrap: Replicates that resample barcodes and reads. With any, intervals are their percentiles.
-        standard_errors: False skips them and the test of fit. Only what has no effect at all is then marked as not identified.
+        standard_errors: False skips them and the test of fit. Only what has no effect at all is then marked
+            as not identified.
         workers: Processes; by default all cores, once the work proves long. Results do not depend on it.
     """
     if weighting not in WEIGHTINGS:
         raise InputError(f"weighting is {weighting!r}. {suggest(weighting, WEIGHTINGS)}")
     restarts, bootstrap = whole_number("restarts", restarts), whole_number("bootstrap", bootstrap, 0)
-    model, seed, usable = (
-        load_model(model).with_fixed({} if fixed is None else fixed),
-        checked_seed(seed),
-        fittable(data),
-    )
+    model = load_model(model).with_fixed({} if fixed is None else fixed)
+    seed = checked_seed(seed)
+    usable = fittable(data)
     design = design_of(usable, statistics)
-    estimator, observed = (
-        Estimator.create(model, design, nonnegative_growth),
-        observed_statistics(design, usable),
-    )
+    estimator = Estimator.create(model, design, nonnegative_growth)
+    observed = observed_statistics(design, usable)
     caveats, covariance, test, rivals = design_caveats(model, design, usable), None, None, []
     minima = blind = estimator.blind_search(observed, restarts, generator(seed, 0), workers, progress)
     try:
@@ -100,10 +97,8 @@ def fit_gmm(
         restart_loss=("restart", blind.losses)
     )
     if bootstrap:
-        counts, has_reads = (
-            by_sample(design, usable["counts"].values),
-            usable.attrs["count_kind"] != "proportions",
-        )
+        counts = by_sample(design, usable["counts"].values)
+        has_reads = usable.attrs["count_kind"] != "proportions"
         refits = bootstrap_estimates(estimator, counts, has_reads, minima, bootstrap, seed, workers, progress)
         arrays["bootstrap"] = ("replicate", "quantity"), quantities(model, refits)
     at_best = int((blind.losses <= 1.01 * blind.losses[0] + 1e-12).sum())
@@ -117,9 +112,7 @@ def fit_gmm(
         "loss": minima.losses[0],
         "on_bound": on_bound,
         "restarts_at_best": at_best,
-        "fit_test": {
-            key: getattr(test, key, np.nan) for key in ("statistic", "degrees", "p_value", "discrepancy")
-        },
+        "fit_test": {key: getattr(test, key, np.nan) for key in ("statistic", "degrees", "p_value", "discrepancy")},
     }
     attrs = provenance(GMMFit.kind, data, [model], seed, options, caveats, **details)
     return GMMFit(arrays.sel(quantity=arrays["role"] != "known").assign_attrs(attrs))
@@ -150,27 +143,18 @@ def _statistics(
 
 
 def _caveats(
-    estimator: Estimator,
-    test: FitTest | None,
-    on_bound: list[str],
-    at_best: int,
-    restarts: int,
-    bootstrap: int,
+    estimator: Estimator, test: FitTest | None, on_bound: list[str], at_best: int, restarts: int, bootstrap: int
 ) -> list[str]:
     caveats = []
     if test is not None and test.discrepancy:
-        widened = (
-            "but bootstrap intervals show sampling error alone" if bootstrap else "and so are the intervals"
-        )
+        widened = "but bootstrap intervals show sampling error alone" if bootstrap else "and so are the intervals"
         caveats.append(
             f"Model {estimator.model.name} misses the data by more than sampling error (χ² = {test.statistic:.0f} on "
             f"{test.degrees} degrees of freedom). Standard errors are widened for a discrepancy of "
             f"{test.discrepancy:.2g}, {widened}. The rates describe an approximation."
         )
     if on_bound:
-        caveats.append(
-            f"The search ended on a bound for {listing(on_bound, 12)}, where intervals are unreliable."
-        )
+        caveats.append(f"The search ended on a bound for {listing(on_bound, 12)}, where intervals are unreliable.")
     if at_best < min(3, restarts):
         caveats.append(
             f"Only {at_best} of {restarts} starts reached the best loss, so a lower one may exist. Raise restarts."

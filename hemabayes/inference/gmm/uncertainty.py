@@ -18,15 +18,11 @@ from hemabayes.statistics.observed import on_fisher_scale
 
 def quantities(model: Model, values: np.ndarray) -> np.ndarray:
     """Parameters and nuisances along the last axis, followed by the derived quantities."""
-    return np.concatenate(
-        [values, *(q[..., None] for q in derived_quantities(model, values).values())], axis=-1
-    )
+    return np.concatenate([values, *(q[..., None] for q in derived_quantities(model, values).values())], axis=-1)
 
 
-def error_factors(
-    estimator: Estimator, observed: np.ndarray, point: np.ndarray, whitener: np.ndarray
-) -> np.ndarray:
-    """A matrix F with a row for each of `quantities`, such that F Fᵀ is their covariance, given a `FitTest`'s whitener."""
+def error_factors(estimator: Estimator, observed: np.ndarray, point: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    """A matrix F with a row for each of `quantities`, such that F Fᵀ is their covariance."""
     model, design = estimator.model, estimator.design
     misses, jacobian = estimator.linearised(observed, point)
     weights = estimator.whitener
@@ -53,22 +49,16 @@ def relative_errors(labels: Sequence[str], estimates: np.ndarray, errors: np.nda
     return np.where(errors == 0, 0.0, errors / np.maximum(scale, 1e-150))
 
 
-def normal_intervals(
-    labels: Sequence[str], estimates: np.ndarray, errors: np.ndarray, level: float
-) -> np.ndarray:
+def normal_intervals(labels: Sequence[str], estimates: np.ndarray, errors: np.ndarray, level: float) -> np.ndarray:
     """Rows of lower and upper ends, symmetric on the scale of `relative_errors`.
 
     Where the error exceeds the estimate that scale means little, and the interval reaches to zero instead.
     """
-    share, relative = (
-        np.array([is_share(label) for label in labels]),
-        relative_errors(labels, estimates, errors),
-    )
+    share = np.array([is_share(label) for label in labels])
+    relative = relative_errors(labels, estimates, errors)
     z = special.ndtri((1 + level) / 2) * np.array([[-1.0], [1.0]])
     reach = z * np.minimum(relative, 1)
-    narrow = np.where(
-        share, special.expit(special.logit(np.clip(estimates, 0, 1)) + reach), estimates * np.exp(reach)
-    )
+    narrow = np.where(share, special.expit(special.logit(np.clip(estimates, 0, 1)) + reach), estimates * np.exp(reach))
     return np.clip(np.where(relative > 1, estimates + z * errors, narrow), 0, np.where(share, 1, np.inf))
 
 
@@ -82,16 +72,12 @@ def in_words(labels: Sequence[str], factors: np.ndarray) -> list[str]:
         if len(members) == 1:
             alone.append(labels[members[0]])
             continue
-        rising, falling = (
-            [labels[k] for k in members if sign * correlation[members[0], k] > 0] for sign in (1, -1)
-        )
+        rising, falling = ([labels[k] for k in members if sign * correlation[members[0], k] > 0] for sign in (1, -1))
         trade = f"while lowering {listing(falling, 12)}" if falling else "together"
         sentences.append(
             f"The data determine only a combination: raising {listing(rising, 12)} {trade} fits about as well. "
             "Fix one of them, or add statistics."
         )
     if alone:
-        sentences.append(
-            f"The data do not determine {listing(alone, 12)}: the standard error exceeds the estimate."
-        )
+        sentences.append(f"The data do not determine {listing(alone, 12)}: the standard error exceeds the estimate.")
     return sentences

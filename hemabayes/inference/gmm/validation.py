@@ -84,17 +84,12 @@ def cross_validate(
     seed, usable = checked_seed(seed), fittable(data)
     design = design_of(usable, statistics)
     if design.table[:, 0].max() > ACROSS_TIMES:
-        raise InputError(
-            "Only 'correlations' and 'across_times' are the same in a fold as in all barcodes. Use those."
-        )
+        raise InputError("Only 'correlations' and 'across_times' are the same in a fold as in all barcodes. Use those.")
     candidates, counts = candidate_models(models, design), by_sample(design, usable["counts"].values)
     # A random subset of rows has the correlations of the whole, so one design serves every fold.
     fold = generator(seed, 0).permutation(design.rows) % folds
     splits = [
-        (
-            summarise(design, counts[:, fold != k], design.total),
-            summarise(design, counts[:, fold == k], design.total),
-        )
+        (summarise(design, counts[:, fold != k], design.total), summarise(design, counts[:, fold == k], design.total))
         for k in range(min(folds, design.rows // 2))
     ]
     if len(splits) < folds or not np.isfinite(splits).all():
@@ -103,9 +98,7 @@ def cross_validate(
         )
     scorer = _Scorer(observed_statistics(design, usable), splits, restarts, seed)
     estimators = [Estimator.create(model, design, nonnegative_growth) for model in candidates]
-    losses = np.array(
-        map_tasks(scorer, estimators, workers=workers, description="Cross-validation", progress=progress)
-    )
+    losses = np.array(map_tasks(scorer, estimators, workers=workers, description="Cross-validation", progress=progress))
     options = {
         "folds": folds,
         "statistics": design.statistics,

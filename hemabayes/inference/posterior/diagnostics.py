@@ -50,9 +50,7 @@ def statuses(
         scores = special.ndtri((ranks + 0.5) / (prior[label].size + 1))
         echoes = scores.std() > 0.8 and abs(scores.mean()) < 0.5
         fixed = draws.min() == draws.max()
-        found[label] = (
-            "fixed" if fixed else UNDETERMINED if label in unscaled else ECHO if echoes else "estimated"
-        )
+        found[label] = "fixed" if fixed else UNDETERMINED if label in unscaled else ECHO if echoes else "estimated"
     return found
 
 
@@ -67,7 +65,8 @@ def sampling_caveats(table: pd.DataFrame, divergent: float, shares: np.ndarray) 
     caveats, mixed = [], not (table["r_hat"] > MAX_R_HAT).any()
     if len(shares) > 1:
         outcome = (
-            "Chains were started in each and mixed, so the draws cover them all; look at the densities before quoting a mean."
+            "Chains were started in each and mixed, so the draws cover them all; "
+            "look at the densities before quoting a mean."
             if mixed
             else "Chains were started in each but did not mix, so the draws do not weigh them properly. "
             "Summarise each chain on its own, or narrow the priors to exclude the implausible modes."
@@ -77,8 +76,8 @@ def sampling_caveats(table: pd.DataFrame, divergent: float, shares: np.ndarray) 
         )
     if not mixed:
         caveats.append(
-            f"The chains disagree: R-hat is {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}, above {MAX_R_HAT}. "
-            "Do not quote these numbers; raise tune and draws."
+            f"The chains disagree: R-hat is {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}, "
+            f"above {MAX_R_HAT}. Do not quote these numbers; raise tune and draws."
         )
     sizes = table[["ess_bulk", "ess_tail"]].min(axis=1)
     if sizes.isna().all():
@@ -111,7 +110,5 @@ def model_caveats(
     if echoes := [
         k for k, word in status.items() if word == ECHO and split_label(k)[0] not in (*DERIVED, "discrepancy")
     ]:
-        caveats.append(
-            f"The posterior merely echoes the prior for {listing(echoes, 99)}. Report these as assumptions."
-        )
+        caveats.append(f"The posterior merely echoes the prior for {listing(echoes, 99)}. Report these as assumptions.")
     return caveats

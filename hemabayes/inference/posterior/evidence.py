@@ -64,17 +64,13 @@ def tree_evidence(
 
     All trees share one covariance, simulated from the tree that fits best, so they are judged by one rule.
     """
-    seed, usable, starts, draws = (
-        checked_seed(seed),
-        fittable(data),
-        whole_number("starts", starts),
-        whole_number("draws", draws, 100),
-    )
+    seed = checked_seed(seed)
+    usable = fittable(data)
+    starts = whole_number("starts", starts)
+    draws = whole_number("draws", draws, 100)
     candidates = candidate_models(models, design_of(usable, "correlations"), priors)
-    weights, rough = (
-        model_weights(prior_weights, candidates),
-        Likelihood.rough(usable, candidates[0], statistics, discrepancy),
-    )
+    weights = model_weights(prior_weights, candidates)
+    rough = Likelihood.rough(usable, candidates[0], statistics, discrepancy)
     each = partial(map_tasks, workers=workers, description="Evidence", progress=progress)
     first = each(partial(_peaks, starts, seed), [(replace(rough, model=model), None) for model in candidates])
     leader = candidates[int(np.argmin([minima.losses[0] for minima in first]))]
@@ -87,16 +83,12 @@ def tree_evidence(
     best = min(minima.losses[0] for minima in peaks)
     # A tree whose peak is far below the best has probability zero however roughly it is integrated.
     sizes = [draws if minima.losses[0] < best + _HOPELESS_GAP else max(draws // 10, 100) for minima in peaks]
-    logs, errors = np.array(
-        each(partial(_integrate, seed), list(zip(likelihoods, peaks, sizes, strict=True)))
-    ).T
+    logs, errors = np.array(each(partial(_integrate, seed), list(zip(likelihoods, peaks, sizes, strict=True)))).T
     with np.errstate(divide="ignore"):
         chances = special.softmax(logs + np.log(weights))
     names, caveats = [model.name for model in candidates], []
     if rough_ones := [
-        name
-        for name, error, chance in zip(names, errors, chances, strict=True)
-        if error > 0.3 and chance > 0.01
+        name for name, error, chance in zip(names, errors, chances, strict=True) if error > 0.3 and chance > 0.01
     ]:
         caveats.append(f"The evidence is imprecise for {listing(rough_ones)}. Raise draws.")
     options = {
@@ -112,9 +104,7 @@ def tree_evidence(
         "error": ("model", errors),
     }
     return Evidence(
-        xr.Dataset(
-            arrays, {"model": names}, provenance(Evidence.kind, data, candidates, seed, options, caveats)
-        )
+        xr.Dataset(arrays, {"model": names}, provenance(Evidence.kind, data, candidates, seed, options, caveats))
     )
 
 
@@ -136,9 +126,7 @@ def _integrate(seed: int, task: tuple[Likelihood, Minima, int]) -> tuple[float, 
     return log_evidence(*task, generator(seed, 2))
 
 
-def log_evidence(
-    likelihood: Likelihood, minima: Minima, draws: int, rng: np.random.Generator
-) -> tuple[float, float]:
+def log_evidence(likelihood: Likelihood, minima: Minima, draws: int, rng: np.random.Generator) -> tuple[float, float]:
     """The log of the mean likelihood over the prior, and its standard error.
 
     The proposal has a t distribution on each mode. Each round moves them toward the weighted draws, and a
@@ -149,26 +137,18 @@ def log_evidence(
         return float(_log_posteriors(np.empty((1, 0)), problem.index, problem.numbers)[0]), 0.0
     parts = [(mode.point, mode.spread @ mode.spread.T) for mode in find_modes(problem, minima)[:4]]
     for last in np.arange(_ROUNDS) == _ROUNDS - 1:
-        proposals = [
-            stats.multivariate_t(mean, shape, _DEGREES, allow_singular=True) for mean, shape in parts
-        ]
+        proposals = [stats.multivariate_t(mean, shape, _DEGREES, allow_singular=True) for mean, shape in parts]
         count = draws * (3 if last else 1) // len(parts)
         points = np.vstack([one.rvs(count, random_state=rng).reshape(count, -1) for one in proposals])
         densities = np.array([one.logpdf(points) for one in proposals])
         mixture = special.logsumexp(densities, axis=0) - np.log(len(parts))
         logs = _log_posteriors(points, problem.index, problem.numbers) - mixture
-        parts = [
-            _moved(*part, points, logs + own - mixture) for part, own in zip(parts, densities, strict=True)
-        ]
+        parts = [_moved(*part, points, logs + own - mixture) for part, own in zip(parts, densities, strict=True)]
     weights = special.softmax(logs)
-    return float(special.logsumexp(logs) - np.log(len(logs))), float(
-        np.sqrt(max(weights @ weights - 1 / len(logs), 0))
-    )
+    return float(special.logsumexp(logs) - np.log(len(logs))), float(np.sqrt(max(weights @ weights - 1 / len(logs), 0)))
 
 
-def _moved(
-    mean: np.ndarray, shape: np.ndarray, points: np.ndarray, logs: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _moved(mean: np.ndarray, shape: np.ndarray, points: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A step toward the weighted moments, as long as their effective sample size warrants."""
     weights = special.softmax(np.minimum(logs, np.sort(logs)[-int(np.sqrt(len(logs)))]))
     trust = 1 / (1 + 2 * len(mean) * weights @ weights)

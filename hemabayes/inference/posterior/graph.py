@@ -36,9 +36,7 @@ def build_model(
     Its one free variable, `scores`, is standard normal and starts at the posterior's peak. The rates are
     Deterministics of it, and the synthetic likelihood is a Potential.
     """
-    rough = Likelihood.rough(
-        fittable(data), load_model(model).with_priors(priors or {}), statistics, discrepancy
-    )
+    rough = Likelihood.rough(fittable(data), load_model(model).with_priors(priors or {}), statistics, discrepancy)
     likelihood, minima = rough.piloted(40, generator(checked_seed(seed), 0))
     coordinates, problem = likelihood.coordinates, likelihood.problem
     with pm.Model(coords={"coordinate": coordinates.names}) as graph:
@@ -57,19 +55,12 @@ def build_model(
 def _compiled(size: int) -> Any:
     """Everything but the number of coordinates is data, so one compilation serves many fits."""
     with pm.Model() as graph:
-        pm.Potential(
-            "posterior", density_op(pm.Flat("whitened", shape=size), pm.Data("tables", np.zeros(1)))[0]
-        )
+        pm.Potential("posterior", density_op(pm.Flat("whitened", shape=size), pm.Data("tables", np.zeros(1)))[0])
     return nutpie.compile_pymc_model(graph)
 
 
 def run_chains(
-    likelihood: Likelihood,
-    modes: Sequence[Mode],
-    rng: np.random.Generator,
-    cores: int,
-    progress: bool,
-    **options: Any,
+    likelihood: Likelihood, modes: Sequence[Mode], rng: np.random.Generator, cores: int, progress: bool, **options: Any
 ) -> tuple[np.ndarray, xr.Dataset]:
     """Scores by chain and draw, and the sampler's statistics, for one chain that starts around each of `modes`."""
     problem, compiled, stop = likelihood.problem, _compiled(likelihood.coordinates.size), threading.Event()

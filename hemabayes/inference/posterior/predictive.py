@@ -92,8 +92,7 @@ class Checks:
                 _t_score(summary) for summary in (scores.mean(axis=1), np.log(np.abs(scores).mean(axis=1)))
             )
             found[kind] = min(
-                2 * float(min(2 * stats.t.sf(abs(level), len(own) - 2), stats.t.sf(distance, len(own) - 2))),
-                1.0,
+                2 * float(min(2 * stats.t.sf(abs(level), len(own) - 2), stats.t.sf(distance, len(own) - 2))), 1.0
             )
         return found
 
@@ -104,22 +103,16 @@ def _clone_sums(counts: np.ndarray) -> np.ndarray:
 
 def _t_score(values: np.ndarray) -> float:
     """How the first value compares with the rest, as a new draw of them would."""
-    return (values[0] - values[1:].mean()) / max(
-        values[1:].std(ddof=1) * np.sqrt(1 + 1 / (len(values) - 1)), 1e-12
-    )
+    return (values[0] - values[1:].mean()) / max(values[1:].std(ddof=1) * np.sqrt(1 + 1 / (len(values) - 1)), 1e-12)
 
 
-def fitted_check(
-    likelihood: Likelihood, values: np.ndarray, rng: np.random.Generator
-) -> tuple[float, np.ndarray]:
+def fitted_check(likelihood: Likelihood, values: np.ndarray, rng: np.random.Generator) -> tuple[float, np.ndarray]:
     """The p-value of the fitted statistics under sampling error alone, and their median and 90% band.
 
     `values` are posterior draws. The band includes the discrepancy.
     """
-    expected, (whitener, spreads) = (
-        np.array([likelihood.expected(row) for row in values]),
-        likelihood.whitening,
-    )
+    expected = np.array([likelihood.expected(row) for row in values])
+    (whitener, spreads) = likelihood.whitening
     squares = np.square((expected - likelihood.observed) @ whitener.T).sum(axis=1)
     errors = rng.standard_normal(expected.shape) * np.sqrt(1 + values[:, -1:] ** 2 * spreads)
     ends = np.quantile(expected + np.linalg.solve(whitener, errors.T).T, [0.05, 0.95], axis=0)

@@ -60,22 +60,16 @@ def sample_posterior(
     """
     counts = {"draws": draws, "tune": tune, "chains": chains, "starts": starts, "max_thinning": max_thinning}
     draws, tune, chains, starts, max_thinning = (whole_number(name, value) for name, value in counts.items())
-    predictive, target_accept = (
-        whole_number("predictive", predictive, 0),
-        probability("target_accept", target_accept),
-    )
+    predictive = whole_number("predictive", predictive, 0)
+    target_accept = probability("target_accept", target_accept)
     model, seed, usable = load_model(model).with_priors(priors or {}), checked_seed(seed), fittable(data)
     rough, cores = Likelihood.rough(usable, model, statistics, discrepancy), worker_count(workers)
     if not rough.coordinates.size:
-        raise ModelError(
-            f"Every parameter of {model.name} is fixed, so there is nothing to sample. Free one."
-        )
+        raise ModelError(f"Every parameter of {model.name} is fixed, so there is nothing to sample. Free one.")
     likelihood, minima = rough.piloted(starts, generator(seed, 0))
-    modes, design, coordinates = (
-        find_modes(likelihood.problem, minima),
-        likelihood.design,
-        likelihood.coordinates,
-    )
+    modes = find_modes(likelihood.problem, minima)
+    design = likelihood.design
+    coordinates = likelihood.coordinates
     settings = {"draws": draws, "tune": tune, "target_accept": target_accept, "max_thinning": max_thinning}
     # One chain starts in each lesser mode, and the rest in the largest.
     homes = [modes[0]] * max(chains - len(modes), 0) + modes
@@ -89,9 +83,7 @@ def sample_posterior(
         "posterior": likelihood.variables(values),
         "sample_stats": sampler,
         "prior": likelihood.variables(prior),
-        "constant_data": statistics_arrays(
-            design, natural_scale(design, likelihood.observed, fisher=True), band
-        ),
+        "constant_data": statistics_arrays(design, natural_scale(design, likelihood.observed, fisher=True), band),
     }
     checks = Checks.of(likelihood, usable)
     groups["observed_data"], p_values = checks.group(checks.observed), {"fitted": p_fitted}
@@ -121,7 +113,8 @@ def sample_posterior(
         "predictive": predictive,
     }
     attrs = provenance(
-        "posterior", data, [model], seed, options | settings, caveats, status=status, divergent=divergent, thinning=thinning,
+        "posterior", data, [model], seed, options | settings, caveats, status=status,
+        divergent=divergent, thinning=thinning,
         p_values=p_values, misfit=bool(diagnostics.failed_checks(p_values)), mode_shares=mode_shares(modes),
     )  # fmt: skip
     groups["posterior"].attrs = attrs
@@ -144,9 +137,7 @@ def _until_converged(
         table = diagnostics.convergence(to_labels(likelihood.variables(coordinates.parameter_rows(scores))))
         divergent = float(sampler["diverging"].mean())
         # Longer chains cannot help if too few draws are kept, or if chains never meet.
-        futile = scores[..., 0].size < 2 * diagnostics.MIN_ESS or (
-            thinning > 1 and table["r_hat"].max() > 1.3
-        )
+        futile = scores[..., 0].size < 2 * diagnostics.MIN_ESS or (thinning > 1 and table["r_hat"].max() > 1.3)
         if futile or thinning >= most or not diagnostics.sampling_caveats(table, divergent, np.ones(1)):
             return scores, sampler.assign_coords(draw=np.arange(draws)), thinning
         thinning = min(4 * thinning, most)

@@ -20,9 +20,7 @@ def record(posterior: Inference) -> dict[str, Any]:
     """How it was made, as in other results; also `warnings`, `misfit`, `p_values` and `mode_shares`."""
     attrs = to_groups(posterior).get("posterior", pd.Series()).attrs if is_inference(posterior) else {}
     if attrs.get("hemabayes_kind") != "posterior":
-        raise InputError(
-            f"This {type(posterior).__name__} is not a result of sample_posterior. Pass one, whole."
-        )
+        raise InputError(f"This {type(posterior).__name__} is not a result of sample_posterior. Pass one, whole.")
     return json.loads(attrs["record"])
 
 
@@ -42,9 +40,7 @@ def summary(posterior: Inference, level: float = 0.9) -> pd.DataFrame:
 def quantiles(posterior: Inference, level: float = 0.9) -> pd.DataFrame:
     level, draws = probability("level", level), draws_by_label(posterior)
     chances = [0.5, (1 - level) / 2, (1 + level) / 2]
-    rows = {
-        label: [values.mean(), values.std(), *np.quantile(values, chances)] for label, values in draws.items()
-    }
+    rows = {label: [values.mean(), values.std(), *np.quantile(values, chances)] for label, values in draws.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "median", "lower", "upper"])
     return table.assign(status=pd.Series(record(posterior)["status"])).rename_axis("quantity")
 
@@ -69,9 +65,7 @@ def sensitivity(posterior: Inference, factor: float = 2.0) -> pd.DataFrame:
         if details["status"][label] != "fixed"
     }
     logs = np.log(pd.DataFrame(varied).clip(lower=1e-300))
-    deaths = [
-        label for name in load_model(details["models"][0]).cell_types if (label := f"death[{name}]") in varied
-    ]
+    deaths = [label for name in load_model(details["models"][0]).cell_types if (label := f"death[{name}]") in varied]
     return np.exp(logs.cov()[deaths] / [np.log(prior[label]).var() for label in deaths] * math.log(factor))
 
 
@@ -88,9 +82,7 @@ def compare_with_gmm(posterior: Inference, fit: GMMFit, level: float = 0.9) -> p
     left = fit.intervals(level)[["estimate", "lower", "upper", "status"]].add_prefix("gmm_")
     right = quantiles(posterior, level)[["median", "lower", "upper", "status"]].add_prefix("posterior_")
     table = left.join(right, how="inner")
-    overlap = (table["gmm_lower"] <= table["posterior_upper"]) & (
-        table["posterior_lower"] <= table["gmm_upper"]
-    )
+    overlap = (table["gmm_lower"] <= table["posterior_upper"]) & (table["posterior_lower"] <= table["gmm_upper"])
     return table.assign(
         agree=overlap.astype("boolean").where(table["gmm_lower"].notna() & (table["gmm_status"] != "fixed"))
     )

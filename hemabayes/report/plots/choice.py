@@ -5,16 +5,7 @@ from matplotlib.axes import Axes
 
 from hemabayes.errors import whole_number
 from hemabayes.inference.abc.result import TreeSelection
-from hemabayes.report.plots.style import (
-    ACCENT,
-    FAINT,
-    INK,
-    PALETTE,
-    canvas,
-    legend_beside,
-    plain,
-    rows_canvas,
-)
+from hemabayes.report.plots.style import ACCENT, FAINT, INK, PALETTE, canvas, legend_beside, plain, rows_canvas
 
 
 def tree_probabilities(selection: TreeSelection, *, top: int = 10, ax: Axes | None = None) -> Axes:
@@ -24,9 +15,7 @@ def tree_probabilities(selection: TreeSelection, *, top: int = 10, ax: Axes | No
     if len(table) > top:
         shown.loc[f"the other {len(table) - top} together"] = [table["probability"].iloc[top:].sum(), 0]
     ax = rows_canvas(ax, list(shown.index))
-    bars = ax.barh(
-        range(len(shown)), shown["probability"], xerr=shown["error"], color=ACCENT, ecolor=INK, height=0.65
-    )
+    bars = ax.barh(range(len(shown)), shown["probability"], xerr=shown["error"], color=ACCENT, ecolor=INK, height=0.65)
     ax.bar_label(bars, fmt="%.3f", padding=4, fontsize=9)
     ax.set(xlim=(0, 1.15), xticks=np.linspace(0, 1, 6), xlabel="Probability of the tree")
     return ax
@@ -35,20 +24,12 @@ def tree_probabilities(selection: TreeSelection, *, top: int = 10, ax: Axes | No
 def shared_progenitors(selection: TreeSelection, *, ax: Axes | None = None) -> Axes:
     """The probability that each pair of cell types shares a progenitor."""
     table = selection.shared_progenitor
-    ax, names = (
-        canvas(ax, 2 + 0.4 * len(table), 3.2 + 0.4 * len(table)),
-        [plain(name) for name in table.index],
-    )
+    ax = canvas(ax, 2 + 0.4 * len(table), 3.2 + 0.4 * len(table))
+    names = [plain(name) for name in table.index]
     ax.imshow(table, cmap="Blues", vmin=0, vmax=1)
     for (row, column), chance in np.ndenumerate(table.to_numpy()):
         ax.text(
-            column,
-            row,
-            f"{chance:.2f}",
-            ha="center",
-            va="center",
-            color="white" if chance > 0.6 else INK,
-            fontsize=9,
+            column, row, f"{chance:.2f}", ha="center", va="center", color="white" if chance > 0.6 else INK, fontsize=9
         )
     ax.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(len(names)), names)
@@ -68,13 +49,7 @@ def abc_progress(selection: TreeSelection, *, ax: Axes | None = None) -> Axes:
     legend_beside(ax, [*lines, *rest[:1]], [*leading, *["others"] * bool(rest)])
     steps = selection.generations["threshold"]
     ax.set_xticks(
-        course.index,
-        [f"{k}\n{'any' if np.isinf(limit) else f'{limit:.2g}'}" for k, limit in steps.items()],
-        fontsize=9,
+        course.index, [f"{k}\n{'any' if np.isinf(limit) else f'{limit:.2g}'}" for k, limit in steps.items()], fontsize=9
     )
-    ax.set(
-        xlabel="Generation, and the distance that it accepted",
-        ylabel="Probability of the tree",
-        ylim=(-0.03, 1.03),
-    )
+    ax.set(xlabel="Generation, and the distance that it accepted", ylabel="Probability of the tree", ylim=(-0.03, 1.03))
     return ax

@@ -42,12 +42,7 @@ def clone_trajectories(
         shares = 100 * data["counts"].values[:, row, taken] / depths(data)[row, taken]
         largest = shares[np.argsort(-shares.sum(axis=1))[: whole_number("clones", clones)]]
         lines = ax.plot(
-            data["time"].values[taken] / DAYS_PER[unit],
-            largest.T,
-            ".-",
-            color=colours[name],
-            linewidth=1,
-            alpha=0.7,
+            data["time"].values[taken] / DAYS_PER[unit], largest.T, ".-", color=colours[name], linewidth=1, alpha=0.7
         )
         handles.append(lines[0])
     legend_beside(ax, handles, names)
@@ -70,14 +65,8 @@ def correlations(source: Any, *, ax: Axes | None = None) -> Axes:
         )
         unit = record_of(source)["display_time_unit"]
     if not (table["kind"] == "correlations").any():
-        raise InputError(
-            "This result did not fit the correlations. Plot the data set, or a predictive_check."
-        )
-    title = (
-        "Observed (points) and fitted (lines, with 90% bands)"
-        if "fitted" in table
-        else "Observed correlations"
-    )
+        raise InputError("This result did not fit the correlations. Plot the data set, or a predictive_check.")
+    title = "Observed (points) and fitted (lines, with 90% bands)" if "fitted" in table else "Observed correlations"
     return _curves(table[table["kind"] == "correlations"], "correlations", unit, title, ax)
 
 
@@ -97,22 +86,13 @@ def predictive_check(
         )
     observed = groups["observed_data"][statistic]
     draws = pd.DataFrame(groups[f"{stage}_predictive"][statistic].values.reshape(-1, observed.size))
-    table = pd.DataFrame(
-        {name: observed[f"{statistic}_{name}"].values for name in ("cell_type", "other_type", "day")}
-    )
+    table = pd.DataFrame({name: observed[f"{statistic}_{name}"].values for name in ("cell_type", "other_type", "day")})
     table = table.assign(
-        observed=observed.values,
-        fitted=draws.median(),
-        lower=draws.quantile(0.05),
-        upper=draws.quantile(0.95),
+        observed=observed.values, fitted=draws.median(), lower=draws.quantile(0.05), upper=draws.quantile(0.95)
     )
     fitted = "fitted" if statistic in record["options"]["statistics"] else "not fitted"
     return _curves(
-        table,
-        statistic,
-        record["display_time_unit"],
-        f"Observed (points) and {stage} predictions (90%); {fitted}",
-        ax,
+        table, statistic, record["display_time_unit"], f"Observed (points) and {stage} predictions (90%); {fitted}", ax
     )
 
 
@@ -123,14 +103,7 @@ def _curves(table: pd.DataFrame, kind: str, unit: str, title: str, ax: Axes | No
         time, first, second = rows["day"] / DAYS_PER[unit], colours[str(one)], colours[str(other)]
         if "fitted" in rows:
             ax.fill_between(time, rows["lower"], rows["upper"], color=second, alpha=0.13, linewidth=0)
-        ax.plot(
-            time,
-            rows.get("fitted", rows["observed"]),
-            color=first,
-            gapcolor=second,
-            dashes=(3, 3),
-            linewidth=1.4,
-        )
+        ax.plot(time, rows.get("fitted", rows["observed"]), color=first, gapcolor=second, dashes=(3, 3), linewidth=1.4)
         halves: dict[str, Any] = {
             "fillstyle": "left",
             "markerfacecolor": first,

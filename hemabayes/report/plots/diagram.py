@@ -22,15 +22,13 @@ def tree(source: Any, *, rates: bool = True, ax: Axes | None = None) -> Axes:
     model = load_model(source) if given else model_of(source)
     values = model.values if given else intervals_of(source)["estimate"]
     shown = {
-        p.label: (
-            f"{figures(100 * values[p.label], 2)}%" if p.kind == "initial" else figures(values[p.label], 2)
-        )
+        p.label: (f"{figures(100 * values[p.label], 2)}%" if p.kind == "initial" else figures(values[p.label], 2))
         for p in model.parameters
     }
     shown = {label: "?" if text in ("", "%") else text for label, text in shown.items()}
     places, colours = _layout(model), cell_type_colours(model.cell_types)
     columns = max(x for x, _ in places.values())
-    ax, boxes = canvas(ax, 1.2 + 0.66 * max(len(model.cell_types), 2), max(7.5, 2.3 * columns + 1)), {}
+    ax, boxes = canvas(ax, 1.2 + 0.66 * max(len(model.cell_types), 2), max(6.8, 2.3 * columns + 1)), {}
     for name, place in places.items():
         notes = [
             f"{_OWN_EVENTS[p.kind]} {shown[p.label]}"
@@ -68,30 +66,14 @@ def tree(source: Any, *, rates: bool = True, ax: Axes | None = None) -> Axes:
             )
         )
         if rates:
-            label, behind = (
-                " + ".join(shown[p.label] for p in events),
-                {"facecolor": "white", "edgecolor": "none", "pad": 1},
-            )
+            label = " + ".join(shown[p.label] for p in events)
+            behind = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             x, y = end + (start - end) * 0.42 / (end[0] - start[0])
-            ax.text(x, y, label,
-                ha="center",
-                va="center",
-                fontsize=9,
-                bbox=behind,
-                zorder=5,
-            )
-    ax.set(
-        xlim=(-0.35, columns + 0.3),
-        ylim=(len(model.cell_types) - 0.3, -0.7),
-        xticks=[],
-        yticks=[],
-        frame_on=False,
-    )
+            ax.text(x, y, label, ha="center", va="center", fontsize=9, bbox=behind, zorder=5)
+    ax.set(xlim=(-0.35, columns + 0.3), ylim=(len(model.cell_types) - 0.3, -0.7), xticks=[], yticks=[], frame_on=False)
     ax.set_title(plain(model.name), fontsize=11)
     unit = f"Rates per cell per {model.time_unit}. " if rates else ""
-    ax.set_xlabel(
-        plain(f"{unit}Solid: the cell changes type. Dashed: it makes a cell and stays."), fontsize=9
-    )
+    ax.set_xlabel(plain(f"{unit}Solid: the cell changes type. Dashed: it makes a cell and stays."), fontsize=9)
     return ax
 
 
@@ -103,22 +85,15 @@ def _layout(model: Model) -> dict[str, tuple[float, float]]:
 
     def descent(name: str) -> list[float]:
         parents = model.parents(name)
-        return (
-            [*descent(parents[0]), float(np.mean([model.hidden.index(p) for p in parents]))]
-            if parents
-            else []
-        )
+        return [*descent(parents[0]), float(np.mean([model.hidden.index(p) for p in parents]))] if parents else []
 
     places = {
-        name: (max(depth.values()) + 1.0, float(row))
-        for row, name in enumerate(sorted(model.cell_types, key=descent))
+        name: (max(depth.values()) + 1.0, float(row)) for row, name in enumerate(sorted(model.cell_types, key=descent))
     }
     for level in sorted(set(depth.values()), reverse=True):
         wanted = {
             name: float(
-                np.mean(
-                    [places[p.target][1] for p in model.parameters if p.source == name and p.target] or [0]
-                )
+                np.mean([places[p.target][1] for p in model.parameters if p.source == name and p.target] or [0])
             )
             for name in depth
             if depth[name] == level

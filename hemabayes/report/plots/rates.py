@@ -27,9 +27,7 @@ from hemabayes.report.plots.style import (
 )
 
 
-def _intervals(
-    ax: Axes, table: pd.DataFrame, offset: float, colour: str, label: str | None, marker: str = "o"
-) -> None:
+def _intervals(ax: Axes, table: pd.DataFrame, offset: float, colour: str, label: str | None, marker: str = "o") -> None:
     rows = np.arange(len(table)) + offset
     ax.hlines(
         rows,
@@ -43,26 +41,13 @@ def _intervals(
 
 def _truth(ax: Axes, values: pd.Series) -> None:
     ax.plot(
-        values.to_numpy(),
-        np.arange(len(values)),
-        "|",
-        color=INK,
-        markersize=15,
-        markeredgewidth=1.5,
-        label="truth",
+        values.to_numpy(), np.arange(len(values)), "|", color=INK, markersize=15, markeredgewidth=1.5, label="truth"
     )
 
 
 def _remark(ax: Axes, row: Any, text: str) -> None:
     ax.text(
-        0.02,
-        row,
-        text,
-        transform=ax.get_yaxis_transform(),
-        va="center",
-        fontsize=8,
-        color="#666666",
-        style="italic",
+        0.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=8, color="#666666", style="italic"
     )
 
 
@@ -75,9 +60,7 @@ def prior_posterior(posterior: Inference, *, truth: Model | None = None, ax: Axe
         pd.DataFrame([np.quantile(draws[k], chances) for k in labels], columns=["lower", "estimate", "upper"])
         for draws in (before, after)
     )
-    ax.hlines(
-        range(len(labels)), prior["lower"], prior["upper"], color=FAINT, linewidth=9, alpha=0.6, label="prior"
-    )
+    ax.hlines(range(len(labels)), prior["lower"], prior["upper"], color=FAINT, linewidth=9, alpha=0.6, label="prior")
     _intervals(ax, table, 0, ACCENT, "posterior")
     if truth is not None:
         _truth(ax, truth.values.reindex(labels))
@@ -87,23 +70,17 @@ def prior_posterior(posterior: Inference, *, truth: Model | None = None, ax: Axe
     return ax
 
 
-def gmm_posterior(
-    fit: GMMFit, posterior: Inference, *, truth: Model | None = None, ax: Axes | None = None
-) -> Axes:
+def gmm_posterior(fit: GMMFit, posterior: Inference, *, truth: Model | None = None, ax: Axes | None = None) -> Axes:
     """GMM estimates beside the posterior, each relative to the posterior's median, which is in its label."""
     model, left, right = model_of(posterior), intervals_of(fit), intervals_of(posterior)
     shared = compare_with_gmm(posterior, fit).index
     labels = [
-        k
-        for k in model.labels
-        if k in shared and right.loc[k, "status"] != "fixed" and right.loc[k, "estimate"] > 0
+        k for k in model.labels if k in shared and right.loc[k, "status"] != "fixed" and right.loc[k, "estimate"] > 0
     ]
     centre = right.loc[labels, "estimate"]
     ax = rows_canvas(ax, [f"{label} = {figures(value)}" for label, value in centre.items()])
     ax.axvline(1, color=FAINT, linewidth=1)
-    relative = [
-        table.loc[labels, ["estimate", "lower", "upper"]].div(centre, axis=0) for table in (left, right)
-    ]
+    relative = [table.loc[labels, ["estimate", "lower", "upper"]].div(centre, axis=0) for table in (left, right)]
     held = (left.loc[labels, "status"] == "fixed").to_numpy()
     _intervals(ax, relative[1], 0.17, ACCENT, "posterior")
     _intervals(ax, relative[0].mask(pd.Series(held, labels), axis=0), -0.17, CONTRAST, "GMM", "s")
@@ -120,7 +97,8 @@ def gmm_posterior(
     log_axis(ax, "x")
     ax.set_xlabel(
         plain(
-            f"Ratio to the posterior median (90% intervals; rates per {model.time_unit})\nOpen squares: held by GMM. No square: not identified by it."
+            f"Ratio to the posterior median (90% intervals; rates per {model.time_unit})\n"
+            "Open squares: held by GMM. No square: not identified by it."
         )
     )
     legend_above(ax)
@@ -132,17 +110,10 @@ def fate_probabilities(result: Any, *, ax: Axes | None = None) -> Axes:
     model, table = model_of(result), intervals_of(result)
     table = table[table.index.str.startswith("fate_probability[")]
     steps = {p.place: p for p in model.parameters}
-    fates, colours = (
-        [steps[split_label(label)[1]] for label in table.index],
-        cell_type_colours(model.cell_types),
-    )
+    fates = [steps[split_label(label)[1]] for label in table.index]
+    colours = cell_type_colours(model.cell_types)
     ax = rows_canvas(ax, [f"{p.source} → {p.target}" for p in fates])
-    ax.barh(
-        range(len(table)),
-        table["estimate"],
-        color=[colours.get(str(p.target), FAINT) for p in fates],
-        height=0.65,
-    )
+    ax.barh(range(len(table)), table["estimate"], color=[colours.get(str(p.target), FAINT) for p in fates], height=0.65)
     _intervals(ax, table, 0, INK, None, "|")
     for row in np.flatnonzero(table["estimate"].isna()):
         _remark(ax, row, "not identified")
@@ -154,17 +125,11 @@ def fate_probabilities(result: Any, *, ax: Axes | None = None) -> Axes:
 
 def self_renewal(results: Iterable[Any] | Mapping[str, Any], *, ax: Axes | None = None) -> Axes:
     """Weeks between stem-cell divisions under each of several GMM fits or posteriors."""
-    named = (
-        results.items()
-        if isinstance(results, Mapping)
-        else [(model_of(result).name, result) for result in results]
-    )
+    named = results.items() if isinstance(results, Mapping) else [(model_of(result).name, result) for result in results]
     rows = []
     for name, result in named:
         table = intervals_of(result)
-        labels = [
-            label for stem in model_of(result).roots if (label := f"division_weeks[{stem}]") in table.index
-        ]
+        labels = [label for stem in model_of(result).roots if (label := f"division_weeks[{stem}]") in table.index]
         if not labels:
             raise InputError(f"The stem cells of {name} do not self-renew. Leave it out.")
         rows.append(table.loc[labels[0]].rename(name))
@@ -186,8 +151,7 @@ def recovery(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if missing := [name for name in ("parameter", "estimate", "truth") if name not in estimates]:
         raise InputError(f"estimates has no column {missing[0]}. It needs parameter, estimate and truth.")
     errors = estimates.assign(
-        error=100 * (estimates["estimate"] / estimates["truth"] - 1),
-        estimator=estimates.get("estimator", "estimate"),
+        error=100 * (estimates["estimate"] / estimates["truth"] - 1), estimator=estimates.get("estimator", "estimate")
     )
     labels, groups = list(errors["parameter"].unique()), errors.groupby("estimator", sort=False)
     ax = rows_canvas(ax, labels)
@@ -201,10 +165,8 @@ def recovery(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
             .to_numpy()
             .T
         )
-        rows, colour = (
-            np.arange(len(labels)) + 0.7 * ((k + 0.5) / len(groups) - 0.5),
-            (CONTRAST, ACCENT, INK)[k % 3],
-        )
+        rows = np.arange(len(labels)) + 0.7 * ((k + 0.5) / len(groups) - 0.5)
+        colour = (CONTRAST, ACCENT, INK)[k % 3]
         ax.hlines(rows, ends[0], ends[4], color=colour, linewidth=1)
         ax.hlines(rows, ends[1], ends[3], color=colour, linewidth=4)
         ax.plot(ends[2], rows, "o", color=colour, markersize=4, markerfacecolor="white", label=plain(name))

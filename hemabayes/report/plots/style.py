@@ -19,10 +19,8 @@ INK, FAINT, ACCENT, CONTRAST = "#222222", "#BBBBBB", "#0072B2", "#D55E00"
 
 def cell_type_colours(cell_types: Iterable[str]) -> dict[str, str]:
     """A colour for each cell type. It follows the name, so it is the same in every plot."""
-    names, colours = (
-        sorted(set(cell_types), key=lambda name: (name.lower() not in _OWN, name)),
-        dict[str, str](),
-    )
+    names = sorted(set(cell_types), key=lambda name: (name.lower() not in _OWN, name))
+    colours = dict[str, str]()
     for name in names:
         first = zlib.crc32(name.encode()) % len(_SPARE)
         wishes = [_OWN.get(name.lower(), _SPARE[first]), *_SPARE[first:], *_SPARE, *PALETTE]
@@ -35,7 +33,7 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def canvas(ax: Axes | None, height: float = 4.0, width: float = 7.5) -> Axes:
+def canvas(ax: Axes | None, height: float = 4.0, width: float = 6.8) -> Axes:
     if ax is None:
         ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
