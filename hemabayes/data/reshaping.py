@@ -135,10 +135,8 @@ def _merged(parts: xr.Dataset, name: str) -> xr.Dataset:
     merged_depth = effective_size(depth, weights)
     scale = merged_depth * weights / weights.sum(axis=0) / depth
     counts = parts["counts"].values
-    if np.allclose(scale, 1, rtol=1e-12, atol=0):
-        counts = counts.sum(axis=1)
-    else:
-        counts = np.einsum("bkt,kt->bt", counts, scale)
+    stay_whole = np.allclose(scale, 1, rtol=1e-12, atol=0)
+    counts = counts.sum(axis=1) if stay_whole else np.einsum("bkt,kt->bt", counts, scale)
     per_sample = {
         "sampled": sampled,
         "sample_size": np.where(sampled, effective_size(grid_values(parts, "sample_size"), weights), np.nan),
