@@ -41,7 +41,8 @@ class Generation:
         return replace(self, weights=weights / weights.sum())
 
     def probabilities(self, count: int) -> np.ndarray:
-        return np.bincount(self.trees, self.weights, count)
+        sums = np.bincount(self.trees, self.weights, count)
+        return sums / sums.sum()
 
 
 class RunHistory(pyabc.History):
