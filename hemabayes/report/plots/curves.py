@@ -47,7 +47,7 @@ def clone_trajectories(
         handles.append(lines[0])
     legend_beside(ax, handles, names)
     ax.set(xlabel=f"{unit.capitalize()} since transplant", ylabel="Share of the sample (%)", ylim=(0, None))
-    ax.set_title(f"The {clones} largest clones of each cell type", fontsize=11)
+    ax.set_title(f"The {clones} largest clones{' of each cell type' if cell_type is None else ''}", fontsize=11)
     return ax
 
 

@@ -65,7 +65,7 @@ def prior_posterior(posterior: Inference, *, truth: Model | None = None, ax: Axe
     if truth is not None:
         _truth(ax, truth.values.reindex(labels))
     log_axis(ax, "x")
-    ax.set_xlabel(plain(f"Rate per cell per {model.time_unit}, or initial share (90% intervals)"))
+    ax.set_xlabel(plain(f"Rate per cell per {model.time_unit}, or initial share\n(90% intervals)"))
     legend_above(ax)
     return ax
 
@@ -95,12 +95,8 @@ def gmm_posterior(fit: GMMFit, posterior: Inference, *, truth: Model | None = No
     if truth is not None:
         _truth(ax, truth.values.reindex(labels) / centre)
     log_axis(ax, "x")
-    ax.set_xlabel(
-        plain(
-            f"Ratio to the posterior median (90% intervals; rates per {model.time_unit})\n"
-            "Open squares: held by GMM. No square: not identified by it."
-        )
-    )
+    ax.set_xlabel("Ratio to the posterior median (90% intervals)\nOpen square: held. None: not identified.")
+    ax.set_ylabel(plain(f"Median (rates per {model.time_unit})"))
     legend_above(ax)
     return ax
 
