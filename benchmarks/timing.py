@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 BARCODES = 20_000
 SAMPLE_SIZE = 10_000
@@ -61,14 +62,15 @@ def cpu_seconds(work: Callable[[], object], calls: int = 1) -> float:
 
 
 def best_seconds(*works: Callable[[], object], rounds: int = 9) -> list[float]:
-    """The least CPU time per call of each of `works`, after one call to compile it.
+    """The least CPU time per call of each of `works` on one thread, after one call to compile it.
 
     They take turns, so that a busy spell of the machine slows all alike.
     """
-    for work in works:
-        work()
-    calls = [math.ceil(_BATCH_SECONDS / max(cpu_seconds(work), 1e-6)) for work in works]
-    times = [[cpu_seconds(*batch) for batch in zip(works, calls, strict=True)] for _ in range(rounds)]
+    with threadpool_limits(1):
+        for work in works:
+            work()
+        calls = [math.ceil(_BATCH_SECONDS / max(cpu_seconds(work), 1e-6)) for work in works]
+        times = [[cpu_seconds(*batch) for batch in zip(works, calls, strict=True)] for _ in range(rounds)]
     return np.min(times, axis=0).tolist()
 
 
