@@ -34,7 +34,11 @@ def ours(data: xr.Dataset, models: Sequence[hb.Model]) -> tuple[TreeSelection, f
 
 
 def stock(data: xr.Dataset, models: Sequence[hb.Model], thresholds: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each tree's probability at the same thresholds, and the seconds for each simulation."""
+    """Each tree's probability at the last of `thresholds`, and the seconds for each simulation.
+
+    The stock transition's weights collapse with this many parameters, so the probabilities are those of rejection
+    sampling from the first generation, which needs no weights.
+    """
     design = design_of(data, "correlations")
     simulators = [TreeSimulator(model, design, 1000) for model in models]
     priors = [
@@ -50,8 +54,8 @@ def stock(data: xr.Dataset, models: Sequence[hb.Model], thresholds: np.ndarray) 
         engine.new(f"sqlite:///{folder}/stock.db", {"statistics": observed_statistics(design, data)})
         history = engine.run(max_nr_populations=len(thresholds))
         seconds = (time.perf_counter() - began) / history.total_nr_simulations
-        chances = history.get_model_probabilities().iloc[-1].reindex(range(len(models)), fill_value=0)
-    return chances.to_numpy(), seconds
+        near = [one.m for one in history.get_population(0).particles if one.distance <= thresholds[-1]]
+    return np.bincount(near, minlength=len(models)) / len(near), seconds
 
 
 def rows_for(data: xr.Dataset, models: Sequence[hb.Model]) -> list[Row]:

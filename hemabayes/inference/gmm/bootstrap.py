@@ -22,7 +22,7 @@ class _Replicates:
 
     def __call__(self, number: int) -> np.ndarray:
         rng, design = generator(self.seed, 2, number), self.estimator.design
-        counts = self.counts.take(rng.integers(design.rows, size=design.rows), axis=1)
+        counts = self.counts.take(np.sort(rng.integers(design.rows, size=design.rows)), axis=1)
         depth = counts.sum(axis=1)
         if not depth.all():
             return np.full(len(self.estimator.coordinates.labels), np.nan)
@@ -32,7 +32,8 @@ class _Replicates:
             # Reading twice is noisier than reading once, and the expected statistics must know it.
             again = (1 - 1 / design.reads) / (depth * design.retained[: len(depth)])
             design = replace(design, reads=1 / (1 / design.reads + again))
-        design = replace(design, concentration=np.square(counts / depth[:, None]).sum(axis=1))
+        counts = np.asarray(counts, float)
+        design = replace(design, concentration=np.einsum("sk,sk->s", counts, counts) / np.square(depth, dtype=float))
         problem = replace(self.estimator, design=design).problem(summarise(design, counts, design.total))
         return self.estimator.coordinates.parameters(Minima.of(map(problem.minimise, self.starts)).best)
 
