@@ -33,8 +33,8 @@ def ours(data: xr.Dataset, models: Sequence[hb.Model]) -> tuple[TreeSelection, f
     return choice, time.perf_counter() - began, sampler.simulating
 
 
-def stock(data: xr.Dataset, models: Sequence[hb.Model], thresholds: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each tree's probability at the last of `thresholds`, and the seconds for each simulation.
+def stock(data: xr.Dataset, models: Sequence[hb.Model], thresholds: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Each tree's probability at the last of `thresholds`, the seconds for each simulation, and the simulator's part.
 
     The stock transition's weights collapse with this many parameters, so the probabilities are those of rejection
     sampling from the first generation, which needs no weights.
@@ -53,20 +53,22 @@ def stock(data: xr.Dataset, models: Sequence[hb.Model], thresholds: np.ndarray) 
     with tempfile.TemporaryDirectory() as folder:
         engine.new(f"sqlite:///{folder}/stock.db", {"statistics": observed_statistics(design, data)})
         history = engine.run(max_nr_populations=len(thresholds))
-        seconds = (time.perf_counter() - began) / history.total_nr_simulations
+        seconds, count = time.perf_counter() - began, history.total_nr_simulations
         near = [one.m for one in history.get_population(0).particles if one.distance <= thresholds[-1]]
-    return np.bincount(near, minlength=len(models)) / len(near), seconds
+    return np.bincount(near, minlength=len(models)) / len(near), seconds / count, current.simulating / count
 
 
 def rows_for(data: xr.Dataset, models: Sequence[hb.Model]) -> list[Row]:
     choice, seconds, simulating = ours(data, models)
-    chances, theirs = stock(data, models, choice.generations["threshold"].to_numpy())
+    chances, theirs, simulator = stock(data, models, choice.generations["threshold"].to_numpy())
     together = np.array([model.parents("Gr") == model.parents("Mono") for model in models])
-    require(abs((chances - choice.probabilities.to_numpy()) @ together) < 0.3, "whether Gr and Mono are siblings")
+    require(abs((chances - choice.probabilities.to_numpy()) @ together) < 0.15, "whether Gr and Mono are siblings")
     work, share = f"ABC over {len(models)} trees", 100 * simulating / seconds
-    each = seconds / choice.generations["simulations"].sum()
+    each, peer = seconds / choice.generations["simulations"].sum(), "pyabc's stock parts"
+    overheads = each * (1 - simulating / seconds), theirs - simulator
     return [
-        faster(f"{work}, time for one simulation", "pyabc's stock parts", each, theirs, least=5),
+        faster(f"{work}, time for one simulation", peer, each, theirs, least=5),
+        Row(f"{work}, the part of that outside the simulator", peer, *overheads, overheads[1] / overheads[0], "", None),
         Row(
             f"{work}, share of time in simulation and statistics",
             "",

@@ -86,15 +86,23 @@ def test_stem_cells_may_shrink_only_on_request():
     assert free.estimates["self_renewal[HSC]"] == pytest.approx(0.008, rel=0.25)
 
 
-def test_the_bootstrap_agrees_with_the_standard_errors_on_any_number_of_workers():
+def test_the_bootstrap_is_the_same_on_any_number_of_workers():
     model = only_free(MODEL, "self_renewal[HSC]", "death[P1]")
     one, two = (
-        hb.fit_gmm(experiment(), model, seed=1, restarts=6, bootstrap=100, workers=workers) for workers in (1, 2)
+        hb.fit_gmm(experiment(), model, seed=1, restarts=6, bootstrap=20, workers=workers) for workers in (1, 2)
     )
     assert_frame_equal(one.bootstrap, two.bootstrap)
     assert_allclose(one.restart_losses, two.restart_losses)
-    free = ["self_renewal[HSC]", "death[P1]"]
-    assert_allclose(one.bootstrap[free].std(), one.standard_errors[free], rtol=0.4)
+
+
+@pytest.mark.parametrize("kind", ["proportions", "cells"])
+def test_over_several_experiments_the_bootstrap_agrees_with_the_standard_errors(kind):
+    free, ratios = ["self_renewal[HSC]", "death[P1]"], []
+    for seed in range(1, 9):
+        data = experiment(seed).assign_attrs(count_kind=kind)
+        fit = hb.fit_gmm(data, only_free(MODEL, *free), seed=1, restarts=6, bootstrap=50, workers=1)
+        ratios.append(fit.standard_errors[free] / fit.bootstrap[free].std())
+    assert_allclose(np.mean(ratios, axis=0), 1, rtol=0.4)
 
 
 def test_without_totals_production_is_not_identified_and_sample_sizes_are_estimated():

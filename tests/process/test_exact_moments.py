@@ -78,7 +78,12 @@ def test_reference_cases_match_on_the_fast_path(name):
 def test_the_engines_expect_the_reference_sampled_correlations(name, first):
     case, model = CASES[name], reference(name)
     total = np.array(case["total"], float)[first:].T
-    known = {"sample_size": np.minimum(case["sample_size"], total), "total": total, "count_kind": "cells"}
+    known = {
+        "sample_size": np.minimum(case["sample_size"], total),
+        "total": total,
+        "count_kind": "cells",
+        "marked_cells": 20_000,
+    }
     design = design_for(case["cell_types"], case["days"][first:], "correlations", 20_000, **known)
     found = expectation(model, design, fisher=False)(np.r_[model.vector(), 20_000, np.ones(len(total))])
     a, b = design.samples[design.table[:, 1]], design.samples[design.table[:, 2]]
