@@ -13,13 +13,14 @@ from studies.common import DAYS, PAPER_TREES, reference_model, with_study_deaths
 
 
 def two_against_one(work: str, run: Callable[..., Result]) -> Row:
+    """The least of three times for each, taken in turns."""
     results, seconds = [], []
-    for workers in (2, 1):
+    for workers in 3 * (2, 1):
         began = time.perf_counter()
         results.append(run(seed=1, workers=workers, progress=False).to_dataset())
         seconds.append(time.perf_counter() - began)
     require(results[0].equals(results[1]), f"the result of {work}")
-    return faster(f"{work} on two cores", "one core", *seconds, least=1.7)
+    return faster(f"{work} on two cores", "one core", min(seconds[::2]), min(seconds[1::2]), least=1.7)
 
 
 def papers_workload() -> Row:
@@ -37,8 +38,8 @@ def measure() -> list[Row]:
     fit(restarts=20, bootstrap=20, workers=2)
     rows = [
         two_against_one("2,000 restarts", partial(fit, restarts=2000)),
-        two_against_one("600 bootstrap fits", partial(fit, restarts=10, bootstrap=600)),
+        two_against_one("400 bootstrap fits", partial(fit, restarts=10, bootstrap=400)),
     ]
     select(population=100, generations=1, workers=2)
-    rows.append(two_against_one("ABC", partial(select, population=500, generations=3)))
+    rows.append(two_against_one("ABC", partial(select, population=300, generations=3)))
     return [*rows, papers_workload()]

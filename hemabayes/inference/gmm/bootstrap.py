@@ -28,6 +28,7 @@ class _Replicates:
             return np.full(len(self.estimator.coordinates.labels), np.nan)
         design = replace(design, total=design.total * depth / self.counts.sum(axis=1))
         if self.has_reads:
+            counts, depth = counts.astype(np.int64), depth.astype(np.int64)
             draw_reads(new_stream(rng), counts[None], depth[None])
             # Reading twice is noisier than reading once, and the expected statistics must know it.
             again = (1 - 1 / design.reads) / (depth * design.retained[: len(depth)])
@@ -58,5 +59,7 @@ def bootstrap_estimates(
     )
     if not np.allclose(estimator.coordinates.box_position(starts[0]), estimator.coordinates.box_position(minima.best)):
         starts = np.vstack([minima.best, starts])
-    task = _Replicates(estimator, counts.astype(np.int64) if has_reads else counts, has_reads, starts, seed)
+    # Every batch carries the counts to its worker, so they go in the smallest type that holds them.
+    packed = counts.astype(np.min_scalar_type(int(counts.max()))) if has_reads else counts
+    task = _Replicates(estimator, packed, has_reads, starts, seed)
     return np.array(map_tasks(task, range(replicates), workers=workers, description="Bootstrap", progress=progress))
