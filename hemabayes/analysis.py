@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from hemabayes.data.export import write_csv
-from hemabayes.files import PathLike, check_free, writing
+from hemabayes.files import PathLike, as_path, check_free, writing
 from hemabayes.inference.abc.outcome import PARTICLES_PER_TREE
 from hemabayes.inference.abc.selection import select_tree
 from hemabayes.inference.candidates import candidate_models
@@ -53,7 +53,7 @@ def analyze(
         truth: The model that simulated the data, to show alongside.
         command: What the report gives as the way to repeat the run.
     """
-    folder, usable = Path(out), fittable(data)
+    folder, usable = as_path(out), fittable(data)
     candidates = candidate_models(models, design_of(usable, "correlations"), priors)
     statistics = informative_statistics(usable)
     for name in (*_RESULTS, *_TABLES, *_TEXTS):

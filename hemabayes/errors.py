@@ -1,11 +1,13 @@
 """The exception family for faults in input, and the package's warning."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 
 class InputError(ValueError):
@@ -40,6 +42,8 @@ def warn(message: str) -> None:
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the closest choice, or else lists them."""
     options = list(choices)
+    if len(parts := re.split(r"\s*[,+]\s*", str(word))) > 1 and set(parts) <= set(options):
+        return f"Give the names apart: {parts} in Python, or {','.join(parts)} in a command."
     by_lower = {option.lower(): option for option in options}
     close = difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.7)
     if close:
@@ -62,3 +66,9 @@ def probability(name: str, value: object) -> float:
     if isinstance(value, Real) and 0 < float(value) < 1:
         return float(value)
     raise InputError(f"{name} is {value!r}. Give a number between 0 and 1, such as 0.9.")
+
+
+def require_kind(name: str, value: object, kind: Any, wanted: str) -> None:
+    """Refuse an argument that is not an instance of `kind`. `wanted` says in words what to give."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} cannot be a {type(value).__name__}. Give {wanted}.")

@@ -18,7 +18,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    args = build_parser().parse_args(words)
+    parser = build_parser()
+    args, unknown = parser.parse_known_args(words)
+    if unknown:
+        hint = " A sample sheet goes after --samples." if getattr(args, "samples", "") is None else ""
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}.{hint} See hemabayes {args.command} --help.")
     args.typed = shlex.join(["hemabayes", *words])
     os.environ.setdefault("MPLBACKEND", "Agg")
     from hemabayes.cli import commands

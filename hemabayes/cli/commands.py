@@ -13,7 +13,7 @@ from hemabayes.data.dataset import check_fittable
 from hemabayes.data.export import write_counts, write_csv
 from hemabayes.files import check_free
 from hemabayes.model.loading import named_models
-from hemabayes.model.trees import model_or_tree, tree_of
+from hemabayes.model.trees import tree_of
 
 
 def analyze(args: Namespace) -> None:
@@ -39,7 +39,7 @@ def simulate(args: Namespace) -> None:
 
     out = check_free(args.out, args.overwrite)
     options = _given(args, "barcodes sample_size read_depth seed")
-    data = hb.simulate(model_or_tree(args.model), args.days or DAYS, **options)
+    data = hb.simulate(hb.load_model(args.model), args.days or DAYS, **options)
     if out.suffix.lower() == ".nc":
         hb.save(data, out, args.overwrite)
     else:
@@ -80,7 +80,7 @@ def select(args: Namespace) -> None:
 
 def models(args: Namespace) -> None:
     if args.model:
-        print(model_or_tree(args.model).to_yaml(), end="")
+        print(hb.load_model(args.model).to_yaml(), end="")
     elif args.cell_types:
         print(*(tree.name for tree in hb.all_trees(args.cell_types)), sep="\n")
     else:
@@ -97,6 +97,13 @@ def _data(args: Namespace, fittable: bool = True) -> xr.Dataset:
         paths = [check_free(path, args.overwrite).resolve() for path in (args.out, args.csv) if path]
         if len(set(paths)) < len(paths):
             raise hb.InputError(f"--out and --csv are both {args.out}. Give each its own file.")
+        for source in (args.counts, args.samples, getattr(args, "model", None)):
+            if source and Path(source).resolve() in paths:
+                raise hb.InputError(f"{source} is both an input and an output. Give the output its own file.")
+        if args.out:
+            from hemabayes.inference.storage import check_netcdf_name
+
+            check_netcdf_name(args.out)
     # ABC's simulations filter the cell types that are fitted, so the data are filtered after lumping too.
     data = read_data(Namespace(**vars(args) | {"min_reads": None}))
     data = hb.lump(data, dict(args.lump)) if args.lump else data
@@ -111,7 +118,7 @@ def _types(data: xr.Dataset) -> list[str]:
 
 
 def _model(args: Namespace, data: xr.Dataset) -> hb.Model:
-    model = model_or_tree(args.model) if args.model else tree_of([_types(data)])
+    model = hb.load_model(args.model) if args.model else tree_of([_types(data)])
     return model.with_fixed({label: ",".join(value) for label, value in args.fix})
 
 
@@ -121,7 +128,7 @@ def _models(args: Namespace, data: xr.Dataset) -> list[hb.Model] | None:
     return [
         model
         for name in args.models
-        for model in (hb.all_trees(_types(data)) if name == "all" else [model_or_tree(name)])
+        for model in (hb.all_trees(_types(data)) if name == "all" else [hb.load_model(name)])
     ]
 
 
@@ -134,8 +141,8 @@ def _analyze(args: Namespace, data: xr.Dataset, **options: Any) -> None:
 
 
 def _deliver(args: Namespace, result: Any, table: Any, text: str) -> None:
+    print(text)
     if args.out:
         hb.save(result, args.out, args.overwrite)
     if args.csv:
         write_csv(table, args.csv, args.overwrite)
-    print(text)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hemabayes.data.barcodes import true_barcodes
 from hemabayes.data.cells import effective_size
 from hemabayes.data.dataset import GRID, PER_SAMPLE, is_whole, make_dataset
 from hemabayes.data.limits import MAX_ENTRIES, check_limit
@@ -32,6 +33,8 @@ def assemble(source: Source, options: ReadOptions) -> xr.Dataset:
     _report_numbered_types(samples, types)
     barcodes, columns = source.load([sample for pooled in places.values() for sample in pooled])
     check_limit(source.name, len(barcodes) * len(types) * len(days), MAX_ENTRIES, "barcodes × cell types × times")
+    if not (real := true_barcodes(barcodes, source.name)).all():
+        barcodes, columns = barcodes[real], (column[real] for column in columns)
     counts, sums = _fill(places, columns, (len(types), len(days), len(barcodes)))
     _report_empty(samples, sums, source.name)
     if source.had_other_subjects or len({sample.subject.casefold() for sample in source.samples}) > 1:
@@ -67,14 +70,14 @@ def _check_places(places: Places, types: set[str], options: ReadOptions) -> None
 
 
 def _report_numbered_types(samples: list[Sample], types: list[str]) -> None:
-    """Replicates entered as the cell types Gr_1 and Gr_2 would leave a gap in Gr."""
-    stems = {name: re.sub(r"(?i)[_ .-]+(r|rep|replicate)?[_ .-]?\d$", "", name) for name in types}
+    """Replicates entered as the cell types Gr_1 and Gr_2 would leave a gap in Gr, as would T cells in T cell."""
+    stems = {name: re.sub(r"(?i)[_ .-]+(r|rep|replicate)?[_ .-]?\d$|(?<=[a-z]{3})s$", "", name) for name in types}
     for stem in types:
         numbered = [name for name in types if name != stem and stems[name] == stem]
         for first in [sample for sample in samples if sample.line and sample.cell_type in numbered][:1]:
             warn(
                 f"{first.where}: {listing([*numbered, stem])} were read as separate cell types. If they are "
-                f"replicates, call them all {stem} and pass --replicates sum."
+                f"one type, call them all {stem}, and pass --replicates sum if they are replicates."
             )
 
 

@@ -7,8 +7,14 @@ import pandas as pd
 
 from hemabayes.data.columns import column_named, columns_like, find_column
 from hemabayes.data.options import ReadOptions, as_list
+from hemabayes.data.phrases import listing
 from hemabayes.data.table import Column, Table
-from hemabayes.errors import DataError
+from hemabayes.errors import DataError, warn
+
+_LEFTOVERS = (
+    "other others rest remainder unmapped unmatched unassigned unaligned undetermined unknown ambiguous no_barcode "
+    "no_match __no_feature __ambiguous __too_low_aQual __not_aligned __alignment_not_unique"
+)
 
 
 def barcode_columns(table: Table, options: ReadOptions) -> list[Column]:
@@ -52,3 +58,12 @@ def first_repeat(keys: np.ndarray) -> tuple[int, int] | None:
         return None
     second = int(np.argmax(repeated))
     return int(np.argmax(keys == keys[second])), second
+
+
+def true_barcodes(barcodes: np.ndarray, name: str) -> np.ndarray:
+    """Which rows are not a pipeline's bin of leftover reads. A bin would pass for a large clone in every cell type."""
+    spellings = [spell(word) for word in _LEFTOVERS.split() for spell in (str, str.upper, str.capitalize)]
+    bins = pd.Index(barcodes, dtype=barcodes.dtype).isin(spellings)
+    if bins.any():
+        warn(f"{name}: the counts of {listing(barcodes[bins])} are of no single barcode, and were left out.")
+    return ~bins

@@ -1,11 +1,12 @@
 """The usual names of columns, and finding the column that plays a role."""
 
+import difflib
 import re
 
 from hemabayes.data.options import ReadOptions
 from hemabayes.data.phrases import flag, listing
 from hemabayes.data.table import Column, Table
-from hemabayes.errors import DataError, suggest
+from hemabayes.errors import DataError, suggest, warn
 from hemabayes.units import unit_named
 
 # Names are compared by `squeezed`. Those after a bar count only if none before it is present.
@@ -25,7 +26,8 @@ _NAMES = {
     "unit": "timeunit timeunits | unit units",
     "transplant_date": "transplantdate transplantationdate dateoftransplant",
     "subject": "subject subjectid subjectname patient patientid participant animal animalid monkey monkeyid"
-    " macaque mouse mouseid individual recipient recipientid | donor donorid",
+    " macaque mouse mouseid mouseno mousenumber animalno animalnumber rat ratid dog dogid"
+    " individual recipient recipientid | donor donorid",
     "tissue": "tissue tissuetype tissuesource organ | samplesource source",
     "replicate": "replicate replicatenumber rep replica",
     "sample_size": "samplesize cellssampled sampledcells markedcellssampled",
@@ -38,6 +40,10 @@ _NAMES = {
 }
 _TIERS = {role: [tier.split() for tier in names.split("|")] for role, names in _NAMES.items()}
 _OPTIONAL = ("subject", "tissue", "replicate", "sample_size", "total")
+_NEARLY = {
+    "sample_size": [*_TIERS["sample_size"][0], "cellssorted", "sortedcells"],
+    "total": [*_TIERS["total"][0], "totalcells"],
+}
 _KNOWN = {name for tiers in _TIERS.values() for tier in tiers for name in tier}
 _ANNOTATION = re.compile(
     r"(row|grand)?(total|sum)s?(reads|counts?)?|gene(name|strand|id|symbol)?|nearestgene|annotation|end|width"
@@ -101,6 +107,19 @@ def find_column(table: Table, role: str, options: ReadOptions) -> Column | None:
             f"{role.replace('_', ' ')}. {_remedy(role)}"
         )
     return found[0] if found else None
+
+
+def report_near_misses(table: Table, role: str, options: ReadOptions) -> None:
+    """Warn of a column that was passed over although its header is nearly that of an optional `role`."""
+    if role not in options.columns and not columns_like(table, role):
+        for header in table.headers():
+            if header not in options.columns.values() and difflib.get_close_matches(
+                squeezed(header), _NEARLY[role], cutoff=0.88
+            ):
+                warn(
+                    f"{table.name}: the column {header} was not used. If it is the {role.replace('_', ' ')} in "
+                    f"marked cells, name it with {flag(role)}-column."
+                )
 
 
 def column_named(table: Table, wanted: str, role: str) -> Column:

@@ -64,7 +64,7 @@ def filter_reads(data: xr.Dataset, min_reads: int) -> xr.Dataset:
     if keep.sum() < 2:
         raise DataError(
             f"Fewer than two barcodes reach {min_reads:,} reads; the largest count is {counts.max():g}. "
-            "Lower min_reads."
+            "Lower min_reads (--min-reads)."
         )
     effect = correlation_shift(counts, lambda run: run[run.max(axis=(1, 2)) >= min_reads])
     kept = data.isel(barcode=keep).assign(depth=(GRID, depths(data)))

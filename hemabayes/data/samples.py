@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hemabayes.data.columns import find_column, missing_column
+from hemabayes.data.columns import find_column, missing_column, report_near_misses
 from hemabayes.data.limits import MAX_SAMPLES, check_limit
 from hemabayes.data.numerals import parse_numbers
 from hemabayes.data.options import ReadOptions
@@ -57,6 +57,8 @@ def read_sheet(sheet: Table, names: Column | None, options: ReadOptions) -> list
     labels = {role: _labels(column) for role in LABEL_ROLES if (column := find_column(sheet, role, options))}
     if "cell_type" not in labels:
         raise missing_column(sheet, "cell_type")
+    for role in ("sample_size", "total"):
+        report_near_misses(sheet, role, options)
     facts = {
         role: parse_numbers(sheet, [column], options.decimal, role.replace("_", " "))[0][column.codes].tolist()
         for role in NUMBER_ROLES

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from hemabayes.data.columns import column_named, columns_like, has_role, missing_column, time_header_unit
+from hemabayes.data.columns import column_named, columns_like, has_role, missing_column, squeezed, time_header_unit
 from hemabayes.data.limits import MAX_DAYS
 from hemabayes.data.options import ReadOptions
 from hemabayes.data.phrases import listing, quoted
@@ -135,6 +135,8 @@ def _time_column(table: Table, options: ReadOptions) -> Column:
     found = time_columns(table, options)
     if not found:
         raise missing_column(table, "time")
+    if "time" not in options.columns:
+        _refuse_calendar(table, found[0])
     rounded = []
     for other in found[1:]:
         if options.time_unit is None and (unit := _finer_unit(other, found[0])):
@@ -158,6 +160,18 @@ def _time_column(table: Table, options: ReadOptions) -> Column:
             "seem rounded values. Choose another column with --time-column."
         )
     return found[0]
+
+
+def _refuse_calendar(table: Table, time: Column) -> None:
+    """Beside a calendar year, a day or month is likely part of a date."""
+    if squeezed(time.header) in ("day", "month") and all(re.fullmatch(r"[0-3]?\d", text) for text in time.texts()):
+        for other in table.columns:
+            if squeezed(other.header) == "year" and all(re.fullmatch(r"(19|20)\d\d", text) for text in other.texts()):
+                raise DataError(
+                    f"{table.name}: the columns {time.header} and {other.header} look like a calendar date. Write "
+                    f"dates as YYYY-MM-DD in one column, or pass --time-column {time.header} if that is the time "
+                    "since transplant."
+                )
 
 
 def _finer_unit(bare: Column, coarse: Column) -> str | None:

@@ -30,6 +30,7 @@ def wide_source(table: Table, sheet: Table | None, options: ReadOptions) -> Sour
     _refuse_mixed_rows(table, options)
     optional = [_is_no_sample(column, first=column is table.columns[0]) for column in columns]
     if sheet is not None:
+        _refuse_transposed(table, sheet)
         samples = match_sheet([column.header for column in columns], optional, table.name, sheet, options)
     else:
         samples = _named_samples(table, columns, optional, options)
@@ -74,6 +75,15 @@ def _check_headers(table: Table) -> None:
         if column.header and column.header in seen:
             raise DataError(f"{table.name} has two columns named {column.header}. Give each its own name.")
         seen.add(column.header)
+
+
+def _refuse_transposed(table: Table, sheet: Table) -> None:
+    if 2 <= len(table.lines) <= 2 * len(sheet.lines) and not looks_numeric(table.columns[0]):
+        rows = set(table.columns[0].texts()) - set(table.headers())
+        if any(2 * len(rows.intersection(column.texts())) > len(table.lines) for column in sheet.columns):
+            raise DataError(
+                f"{table.name} has a row for each sample of {sheet.name}. Transpose it, so that rows are barcodes."
+            )
 
 
 def _refuse_mixed_rows(table: Table, options: ReadOptions) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from hemabayes.data.phrases import listing
 from hemabayes.errors import InputError, ModelError, suggest
 from hemabayes.model.loading import ModelLike, load_model
-from hemabayes.model.model import Model
+from hemabayes.model.model import Model, labelled_entries
 from hemabayes.model.trees import all_trees
 from hemabayes.statistics.design import Design
 
@@ -18,7 +18,7 @@ def candidate_models(
     models: Iterable[ModelLike] | None, design: Design, priors: Mapping[str, Any] | None = None
 ) -> list[Model]:
     """The models, or every three-stage tree. Each takes those of `priors` for which it has a parameter."""
-    priors = dict(priors or {})
+    priors = dict(labelled_entries("priors", priors or {}))
     if models is None:
         deaths = {label: priors[label] for name in design.cell_types if (label := f"death[{name}]") in priors}
         models = all_trees(design.cell_types, priors=deaths)

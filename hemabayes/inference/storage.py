@@ -1,13 +1,14 @@
 """Saving any result or data set to one netCDF file, and loading it again."""
 
 import io
+import os
 from typing import Any
 
 import xarray as xr
 
 from hemabayes.data.netcdf import SIGNATURES, load_dataset, save_dataset
 from hemabayes.errors import InputError
-from hemabayes.files import PathLike, writing
+from hemabayes.files import PathLike, as_path, writing
 from hemabayes.inference.abc.result import TreeSelection
 from hemabayes.inference.comparison import TreeComparison
 from hemabayes.inference.compat import from_groups, is_inference, to_groups
@@ -20,8 +21,18 @@ from hemabayes.text import read_bytes
 _CLASSES = {one.kind: one for one in (GMMFit, CrossValidation, TreeSelection, Evidence, TreeComparison)}
 
 
+def check_netcdf_name(path: PathLike) -> None:
+    if (suffix := as_path(path).suffix.lower()) in (".csv", ".tsv", ".txt", ".xlsx"):
+        raise InputError(
+            f"{path} would hold netCDF, not {suffix}. End the name in .nc; for a table, use --csv or to_csv."
+        )
+
+
 def save(result: Any, path: PathLike, overwrite: bool = False) -> None:
     """Write a result, a posterior or a data set. An existing file is refused unless `overwrite` is true."""
+    if isinstance(result, str | os.PathLike):
+        raise InputError("The first argument is a path. Give the result first, as in save(result, 'result.nc').")
+    check_netcdf_name(path)
     if isinstance(result, Result):
         result.save(path, overwrite)
     elif isinstance(result, xr.Dataset):
@@ -36,7 +47,7 @@ def save(result: Any, path: PathLike, overwrite: bool = False) -> None:
 
 def load(path: PathLike) -> Any:
     """Read what `save` wrote. A posterior comes back as the installed ArviZ's own type."""
-    raw = read_bytes(path)
+    raw = read_bytes(as_path(path))
     if not raw.startswith(SIGNATURES[0]):
         raise InputError(
             f"{path} was not written by hemabayes.save. Use read_counts for counts and load_model for models."

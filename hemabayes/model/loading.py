@@ -13,6 +13,7 @@ from hemabayes.errors import LimitError, ModelError, suggest
 from hemabayes.files import PathLike
 from hemabayes.model.building import build_model
 from hemabayes.model.model import Model
+from hemabayes.model.trees import tree_named
 from hemabayes.text import read_text
 
 MAX_BYTES = 256_000
@@ -30,17 +31,24 @@ def named_models() -> dict[str, Path]:
 
 
 def load_model(name_or_path: ModelLike) -> Model:
-    """Load a named model, a YAML model file, or a mapping in the same layout."""
+    """Load a named model, a YAML model file, a mapping in the same layout, or a tree such as "Gr+Mono|T"."""
     if isinstance(name_or_path, Model):
         return name_or_path
-    if isinstance(name_or_path, Mapping):
+    if isinstance(name_or_path, Mapping) and not hasattr(name_or_path, "dims"):
         return build_model(name_or_path, "model")
     if not isinstance(name_or_path, str | os.PathLike):
         raise ModelError(
-            f"A {type(name_or_path).__name__} is not a model. Give a model's name or the path of its file."
+            f"A {type(name_or_path).__name__} is not a model. Give a model, its name or the path of its file, "
+            "and check the order of the arguments."
         )
     path, named = Path(name_or_path), named_models()
     if not os.path.isfile(path):
+        if (
+            isinstance(name_or_path, str)
+            and {"+", "|"} & set(name_or_path)
+            and path.suffix.lower() not in (".yaml", ".yml")
+        ):
+            return tree_named(name_or_path)
         if str(name_or_path) not in named:
             raise ModelError(f"{name_or_path} is neither a file nor a named model. {suggest(name_or_path, named)}")
         path = named[str(name_or_path)]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from hemabayes.errors import ModelError, suggest
+from hemabayes.errors import ModelError, require_kind, suggest
 from hemabayes.model import defaults
 from hemabayes.model.parameter import SHARE_SLACK, Parameter, days
 from hemabayes.model.priors import Prior
@@ -76,15 +76,19 @@ class Model:
 
     def with_values(self, values: Mapping[str, float] | pd.Series) -> "Model":
         """A copy with other values, by label. Other initial shares are rescaled to keep the sum at 1."""
-        return self._updated({label: {"value": value} for label, value in values.items()}, "values")
+        return self._updated({label: {"value": value} for label, value in labelled_entries("values", values)}, "values")
 
     def with_fixed(self, values: Mapping[str, float] | pd.Series) -> "Model":
         """A copy in which these parameters are held at these values by every engine."""
-        return self._updated({label: {"value": value, "fixed": True} for label, value in values.items()}, "fixed")
+        return self._updated(
+            {label: {"value": value, "fixed": True} for label, value in labelled_entries("fixed", values)}, "fixed"
+        )
 
     def with_priors(self, priors: Mapping[str, Any]) -> "Model":
         """A copy with other priors: by label, a 95% range `(low, high)` or any model-file entry."""
-        return self._updated({label: prior_entry(label, prior) for label, prior in priors.items()}, "priors")
+        return self._updated(
+            {label: prior_entry(label, prior) for label, prior in labelled_entries("priors", priors)}, "priors"
+        )
 
     def renamed(self, name: str) -> "Model":
         return replace(self, name=str(name))
@@ -149,6 +153,11 @@ class Model:
         heading = f"<b>{html.escape(self.name)}</b> (rates per {html.escape(self.time_unit)})"
         table = self.to_dataframe().to_html(float_format="{:.3g}".format)
         return f"{heading}<pre>{html.escape(self.outline())}</pre>{table}"
+
+
+def labelled_entries(option: str, entries: Any) -> list[tuple[Any, Any]]:
+    require_kind(option, entries, Mapping | pd.Series, "a dictionary by label, as {'death[Gr]': ...}")
+    return list(entries.items())
 
 
 def _is_number(text: str) -> bool:

@@ -1,6 +1,7 @@
 """One parameter of a model, and how it is written in a model file."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -101,7 +102,10 @@ def number(entry: Any, where: str) -> float:
     except (TypeError, ValueError, OverflowError):
         value = math.nan
     if math.isnan(value):
-        raise ModelError(f"{where}: {_shown(entry)} is not a number. Write one with a decimal point, as 0.02 or 1e-6.")
+        remedy = "Write one with a decimal point, as 0.02 or 1e-6."
+        if isinstance(entry, str) and re.fullmatch(r"[\d.]+\s*(hour|day|week|month|year)s?", entry.strip()):
+            remedy = "For a half-life, use the key half_life; in a range of them, give both ends a unit."
+        raise ModelError(f"{where}: {_shown(entry)} is not a number. {remedy}")
     if value < 0:
         raise ModelError(f"{where}: {entry} is negative. Give zero or more.")
     if value > _LARGEST:

@@ -1,23 +1,28 @@
 """Three-stage trees: stem cells, progenitors, and a partition of the mature types among them."""
 
-import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import xarray as xr
+
 from hemabayes.errors import LimitError, ModelError
 from hemabayes.model.building import build_model
-from hemabayes.model.loading import load_model
-from hemabayes.model.model import Model, prior_entry
+from hemabayes.model.model import Model, labelled_entries, prior_entry
 
 MAX_TYPES = 7
 
 
-def all_trees(cell_types: Iterable[str], *, priors: Mapping[str, Any] | None = None) -> list[Model]:
-    """Every three-stage tree over these cell types, fewest progenitors first.
+def all_trees(cell_types: Iterable[str] | xr.Dataset, *, priors: Mapping[str, Any] | None = None) -> list[Model]:
+    """Every three-stage tree over these cell types, or those of a data set, fewest progenitors first.
 
     A tree is named by its groups, as "Gr+Mono|T". `priors` overrides those that all trees share: the
     death rates of the mature types, `self_renewal[HSC]` and `initial[HSC]`.
     """
+    if isinstance(cell_types, xr.Dataset):
+        cell_types = cell_types.get("cell_type", [])
+    if isinstance(cell_types, xr.DataArray):
+        cell_types = cell_types.values.tolist()
     types = [str(name).strip() for name in cell_types] if isinstance(cell_types, Iterable) else []
     if isinstance(cell_types, str) or not types or len(set(types)) < len(types):
         raise ModelError(f"cell_types is {cell_types!r}. Give a list of distinct names, as ['Gr', 'Mono', 'T'].")
@@ -26,7 +31,7 @@ def all_trees(cell_types: Iterable[str], *, priors: Mapping[str, Any] | None = N
             f"{len(types)} cell types have too many trees to list; the limit is {MAX_TYPES} types. "
             "Lump similar types, or name the models to compare."
         )
-    shared = dict(priors or {})
+    shared = dict(labelled_entries("priors", priors or {}))
     deaths = {name: shared.pop(f"death[{name}]", None) for name in types}
     given = {
         name: {"death": {} if prior is None else prior_entry(f"death[{name}]", prior)} for name, prior in deaths.items()
@@ -45,11 +50,15 @@ def tree_of(groups: Sequence[Sequence[str]]) -> Model:
     return _tree(groups, {name: {"death": {}} for name in types})
 
 
-def model_or_tree(name: str) -> Model:
-    """A named model, a model file, or a three-stage tree written as "Gr+Mono|T"."""
-    if os.path.isfile(name) or name.lower().endswith((".yaml", ".yml")) or not {"+", "|"} & set(name):
-        return load_model(name)
-    return tree_of([[part.strip() for part in group.split("+")] for group in name.split("|")])
+def tree_named(name: str) -> Model:
+    """The tree written as "Gr+Mono|T". A cell type with + or | in its name stands in brackets."""
+    if "," in name:
+        raise ModelError(f"The tree {name} has a comma. Join one progenitor's cell types with +, as in Gr+Mono|T.")
+    groups: list[list[str]] = [[]]
+    for bracketed, plain, mark in re.findall(r"\s*(?:\(([^()]*[+|][^()]*)\)\s*|([^+|]*))([+|])", f"{name}+"):
+        groups[-1].append(bracketed or plain.strip())
+        groups += [[]] if mark == "|" else []
+    return tree_of(groups)
 
 
 def _partitions(items: Sequence[str]) -> Iterator[list[list[str]]]:

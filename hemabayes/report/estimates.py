@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from hemabayes.errors import InputError
 from hemabayes.inference.gmm.result import GMMFit
 from hemabayes.inference.posterior import tables
 from hemabayes.inference.results import UNDETERMINED, Result
@@ -23,6 +24,8 @@ def intervals_of(result: Any) -> pd.DataFrame:
     """`estimate`, the 90% interval and `status` by label, blank where a quantity is not identified."""
     if isinstance(result, GMMFit):
         return result.intervals()[["estimate", "lower", "upper", "status"]]
+    if isinstance(result, Result):
+        raise InputError(f"A {type(result).__name__} has no intervals of rates. Give a GMM fit or a posterior.")
     table = tables.quantiles(result).rename(columns={"median": "estimate"})[["estimate", "lower", "upper", "status"]]
     table.loc[table["status"] == UNDETERMINED, "estimate":"upper"] = float("nan")
     return table

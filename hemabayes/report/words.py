@@ -39,7 +39,7 @@ def _tree(model: Model, selection: TreeSelection, comparison: TreeComparison, tr
     chance, error = selection.probabilities[model.name], selection.errors[model.name]
     lines = [
         f"Of the {len(selection.probabilities)} trees compared, the most probable is {model.name}, with probability "
-        f"{chance:.3f} ± {error:.3f} by ABC. In it, {groups}.",
+        f"{chance:.3f} by ABC (Monte Carlo error {error:.3f}). In it, {groups}.",
         f"{comparison.verdict}{'' if comparison.agree else ' The tree is not settled.'}",
     ]
     return lines + ([f"The data were simulated from {truth.name}."] if truth else [])

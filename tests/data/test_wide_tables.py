@@ -253,3 +253,29 @@ def test_long_names_from_one_template_are_not_taken_for_slips():
 def test_a_sheet_given_as_the_counts_is_recognised():
     with refused("counts.csv has no barcode or count column", "sample sheet", "--samples"):
         read(sheet(), wide())
+
+
+@pytest.mark.parametrize("name", ["unmapped", "Other", "__no_feature"])
+def test_a_bin_of_leftover_reads_is_no_clone(name):
+    table = wide()
+    table.loc[name] = 300
+    with warned(name, "left out"):
+        assert_clean(read(table))
+
+
+@pytest.mark.parametrize("barcodes", [BARCODES, list("123456"), list("ABCDEF")])
+def test_a_transposed_table_is_refused(barcodes):
+    with refused("a row for each sample", "Transpose"):
+        read(wide().set_axis(barcodes).T.rename_axis("name"))
+
+
+def test_a_calendar_month_is_not_a_time_since_transplant():
+    calendar = sheet().assign(month=[3, 7, 1] * 3, year=[2020, 2020, 2021] * 3).drop(columns="months")
+    with refused("month and year", "calendar date"):
+        read(wide(), calendar)
+
+
+@pytest.mark.parametrize(("header", "option"), [("blood_totl", "--total-column"), ("cells sorted", "--sample-size")])
+def test_a_header_that_is_nearly_a_usual_one_is_reported(header, option):
+    with warned(header, "not used", option):
+        assert_clean(read(wide(), sheet().assign(**{header: 1e6})))

@@ -74,3 +74,9 @@ def test_other_types_get_a_wide_prior_and_a_warning(name):
     with pytest.warns(hb.HemabayesWarning, match="No published death rate"):
         row = with_default_death(name).to_dataframe().loc[f"death[{name}]"]
     assert [row["prior_lower"], row["value"], row["prior_upper"]] == pytest.approx([0.002, 0.04, 0.8])
+
+
+def test_every_tree_loads_by_its_name():
+    for tree in hb.all_trees(["Gr+Mono", "T", "B"]):
+        assert hb.load_model(tree.name).outline() == tree.outline()
+        assert hb.load_model(tree.name).name == tree.name

@@ -110,3 +110,22 @@ def test_importing_and_fitting_load_no_engine_that_is_not_used_and_compile_nothi
     assert printed.endswith("{'numba'}\n")
     assert "data loaded" in printed
     assert "data saved" not in printed
+
+
+@pytest.mark.parametrize(
+    ("outputs", "message"),
+    [
+        ("--csv counts.csv --overwrite", "both an input and an output"),
+        ("--out counts.csv/fit.nc", "is a file, not a folder"),
+        ("--out fit.csv", "would hold netCDF"),
+        ("--bootstrap 1", "too few replicates"),
+    ],
+)
+def test_a_mistaken_output_is_refused_before_the_fit(outputs, message, capsys):
+    Path("counts.csv").write_text(COUNTS)
+    Path("sheet.csv").write_text(SHEET)
+    assert main(["fit", "counts.csv", "--samples", "sheet.csv", *outputs.split()]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err
+    assert not printed.out
+    assert Path("counts.csv").read_text() == COUNTS

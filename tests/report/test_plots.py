@@ -76,3 +76,21 @@ def test_a_name_that_looks_like_mathematics_is_drawn_as_text():
 
 def test_results_and_models_show_as_tables_in_a_notebook():
     assert all("<table" in shown._repr_html_() for shown in (MODEL, weighted_fit(), selection()))
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda fit: hb.plots.tree_probabilities(fit),
+        lambda fit: hb.plots.predictive_check(fit),
+        lambda fit: hb.plots.tree(fit, ax=[]),
+        lambda fit: hb.bayes.compare_with_gmm(fit, None),
+        lambda fit: hb.save("fit.nc", fit),
+        lambda fit: hb.load(fit),
+        lambda fit: hb.fit_gmm(experiment(), fit.model, fixed=["initial[HSC]"]),
+        lambda fit: hb.fit_gmm(fit.model, experiment()),
+    ],
+)
+def test_the_wrong_kind_of_argument_is_an_input_error(mistake):
+    with pytest.raises(hb.InputError, match=r"Give|Pass"):
+        mistake(weighted_fit())

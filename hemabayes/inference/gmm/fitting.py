@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hemabayes.data.phrases import listing
-from hemabayes.errors import InputError, LimitError, suggest, whole_number
+from hemabayes.errors import InputError, LimitError, require_kind, suggest, whole_number
 from hemabayes.inference.gmm.bootstrap import bootstrap_estimates
 from hemabayes.inference.gmm.estimates import ASTRAY, estimate_arrays
 from hemabayes.inference.gmm.estimator import Estimator, FitTest
@@ -24,6 +24,7 @@ from hemabayes.statistics.observed import by_sample, natural_scale, observed_sta
 WEIGHTINGS = ("identity", "efficient")
 
 _PILOT_STARTS = 12
+_LEAST_REPLICATES, _FEW_REPLICATES = 20, 100
 
 
 def fit_gmm(
@@ -52,7 +53,7 @@ def fit_gmm(
         fixed: Values to hold by label, such as `{"initial[HSC]": 0.1}`.
         nonnegative_growth: Keep stem cells' self-renewal at least as high as their losses.
         restarts: Blind starts, drawn from the priors.
-        bootstrap: Replicates that resample barcodes and reads. With any, intervals are their percentiles.
+        bootstrap: Replicates, at least 20, that resample barcodes and reads. With any, intervals are their percentiles.
         standard_errors: False skips them and the test of fit. Only what has no effect at all is then marked
             as not identified.
         workers: Processes; by default all cores, once the work proves long. Results do not depend on it.
@@ -60,6 +61,11 @@ def fit_gmm(
     if weighting not in WEIGHTINGS:
         raise InputError(f"weighting is {weighting!r}. {suggest(weighting, WEIGHTINGS)}")
     restarts, bootstrap = whole_number("restarts", restarts), whole_number("bootstrap", bootstrap, 0)
+    if 0 < bootstrap < _LEAST_REPLICATES:
+        raise InputError(
+            f"bootstrap is {bootstrap}, too few replicates for an interval. Give 0, or a number such as 1000."
+        )
+    require_kind("nonnegative_growth", nonnegative_growth, int | np.bool_, "True or False")
     model = load_model(model).with_fixed({} if fixed is None else fixed)
     seed = checked_seed(seed)
     usable = fittable(data)
@@ -152,6 +158,10 @@ def _caveats(
             f"Model {estimator.model.name} misses the data by more than sampling error (χ² = {test.statistic:.0f} on "
             f"{test.degrees} degrees of freedom). Standard errors are widened for a discrepancy of "
             f"{test.discrepancy:.2g}, {widened}. The rates describe an approximation."
+        )
+    if 0 < bootstrap < _FEW_REPLICATES:
+        caveats.append(
+            f"With only {bootstrap} bootstrap replicates, intervals are noisy and too narrow. Raise bootstrap."
         )
     if on_bound:
         caveats.append(f"The search ended on a bound for {listing(on_bound, 12)}, where intervals are unreliable.")

@@ -77,7 +77,7 @@ def sampling_caveats(table: pd.DataFrame, divergent: float, shares: np.ndarray) 
     if not mixed:
         caveats.append(
             f"The chains disagree: R-hat is {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}, "
-            f"above {MAX_R_HAT}. Do not quote these numbers; raise tune and draws."
+            f"above {MAX_R_HAT}. Do not quote these numbers; raise tune and draws, or analyze without quick."
         )
     sizes = table[["ess_bulk", "ess_tail"]].min(axis=1)
     if sizes.isna().all():

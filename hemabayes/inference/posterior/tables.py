@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hemabayes.errors import InputError, probability
+from hemabayes.errors import InputError, probability, require_kind
 from hemabayes.inference.compat import Inference, is_inference, to_groups
 from hemabayes.inference.gmm.result import GMMFit
 from hemabayes.inference.labelled import to_labels
@@ -71,6 +71,7 @@ def sensitivity(posterior: Inference, factor: float = 2.0) -> pd.DataFrame:
 
 def compare_with_gmm(posterior: Inference, fit: GMMFit, level: float = 0.9) -> pd.DataFrame:
     """GMM estimates and posterior medians side by side. `agree` is whether their intervals overlap."""
+    require_kind("fit", fit, GMMFit, "a result of fit_gmm, and check the order of the arguments")
     details = record(posterior)
     if details["data_hash"] != fit.record["data_hash"]:
         raise InputError("The posterior and the GMM fit are of different data. Compare fits to one data set.")

@@ -3,14 +3,19 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from hemabayes.errors import whole_number
+from hemabayes.errors import require_kind, whole_number
 from hemabayes.inference.abc.result import TreeSelection
 from hemabayes.report.plots.style import ACCENT, FAINT, INK, PALETTE, canvas, legend_beside, plain, rows_canvas
 
 
+def _checked(selection: TreeSelection) -> TreeSelection:
+    require_kind("selection", selection, TreeSelection, "a result of select_tree")
+    return selection
+
+
 def tree_probabilities(selection: TreeSelection, *, top: int = 10, ax: Axes | None = None) -> Axes:
     """The most probable trees with one Monte Carlo standard error, and the rest summed."""
-    table, top = selection.to_dataframe(), whole_number("top", top)
+    table, top = _checked(selection).to_dataframe(), whole_number("top", top)
     shown = table.head(top)[["probability", "error"]]
     if len(table) > top:
         shown.loc[f"the other {len(table) - top} together"] = [table["probability"].iloc[top:].sum(), 0]
@@ -23,7 +28,7 @@ def tree_probabilities(selection: TreeSelection, *, top: int = 10, ax: Axes | No
 
 def shared_progenitors(selection: TreeSelection, *, ax: Axes | None = None) -> Axes:
     """The probability that each pair of cell types shares a progenitor."""
-    table = selection.shared_progenitor
+    table = _checked(selection).shared_progenitor
     ax = canvas(ax, 2 + 0.4 * len(table), 3.2 + 0.4 * len(table))
     names = [plain(name) for name in table.index]
     ax.imshow(table, cmap="Blues", vmin=0, vmax=1)
@@ -39,7 +44,7 @@ def shared_progenitors(selection: TreeSelection, *, ax: Axes | None = None) -> A
 
 def abc_progress(selection: TreeSelection, *, ax: Axes | None = None) -> Axes:
     """Each tree's probability over the generations. It has settled if the last steps are flat."""
-    course, ax = selection.course, canvas(ax)
+    course, ax = _checked(selection).course, canvas(ax)
     leading = course.max().sort_values(ascending=False, kind="stable").index[:5]
     rest = ax.plot(course.drop(columns=leading), color=FAINT, linewidth=0.8) if course.shape[1] > 5 else []
     lines = [

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from hemabayes.data.dataset import check_dataset, depths
 from hemabayes.errors import InputError, suggest, whole_number
 from hemabayes.inference.compat import Inference, to_groups
-from hemabayes.inference.posterior.tables import fitted_statistics
+from hemabayes.inference.posterior import tables
 from hemabayes.inference.results import Result
 from hemabayes.report.estimates import record_of
 from hemabayes.report.plots.style import canvas, cell_type_colours, legend_beside, log_axis, plain
@@ -61,7 +61,7 @@ def correlations(source: Any, *, ax: Axes | None = None) -> Axes:
         table = (
             source.statistics
             if isinstance(source, Result) and hasattr(source, "statistics")
-            else fitted_statistics(source)
+            else tables.fitted_statistics(source)
         )
         unit = record_of(source)["display_time_unit"]
     if not (table["kind"] == "correlations").any():
@@ -77,7 +77,7 @@ def predictive_check(
 
     `statistic` is one of `fit_gmm`'s, "clones_seen" or "largest_clone", whether it was fitted or not.
     """
-    record, groups, stage = record_of(posterior), to_groups(posterior), "prior" if prior else "posterior"
+    record, groups, stage = tables.record(posterior), to_groups(posterior), "prior" if prior else "posterior"
     if f"{stage}_predictive" not in groups:
         raise InputError("This posterior has no predictive draws. Sample it again with predictive above 0.")
     if statistic not in groups["observed_data"].data_vars:

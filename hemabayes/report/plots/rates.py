@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hemabayes.errors import InputError
-from hemabayes.inference.compat import Inference
+from hemabayes.inference.compat import Inference, is_inference
 from hemabayes.inference.derived import split_label
 from hemabayes.inference.gmm.result import GMMFit
 from hemabayes.inference.posterior.tables import compare_with_gmm, draws_by_label
+from hemabayes.inference.results import Result
 from hemabayes.model.model import Model
 from hemabayes.report.estimates import figures, intervals_of, model_of
 from hemabayes.report.plots.style import (
@@ -72,8 +73,8 @@ def prior_posterior(posterior: Inference, *, truth: Model | None = None, ax: Axe
 
 def gmm_posterior(fit: GMMFit, posterior: Inference, *, truth: Model | None = None, ax: Axes | None = None) -> Axes:
     """GMM estimates beside the posterior, each relative to the posterior's median, which is in its label."""
-    model, left, right = model_of(posterior), intervals_of(fit), intervals_of(posterior)
     shared = compare_with_gmm(posterior, fit).index
+    model, left, right = model_of(posterior), intervals_of(fit), intervals_of(posterior)
     labels = [
         k for k in model.labels if k in shared and right.loc[k, "status"] != "fixed" and right.loc[k, "estimate"] > 0
     ]
@@ -121,6 +122,8 @@ def fate_probabilities(result: Any, *, ax: Axes | None = None) -> Axes:
 
 def self_renewal(results: Iterable[Any] | Mapping[str, Any], *, ax: Axes | None = None) -> Axes:
     """Weeks between stem-cell divisions under each of several GMM fits or posteriors."""
+    if isinstance(results, Result) or is_inference(results):
+        results = [results]
     named = results.items() if isinstance(results, Mapping) else [(model_of(result).name, result) for result in results]
     rows = []
     for name, result in named:

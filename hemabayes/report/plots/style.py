@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
 
+from hemabayes.errors import require_kind
 from hemabayes.report.estimates import figures
 
 # The palette of Okabe and Ito, then three of Paul Tol's; all stay apart under colour blindness.
@@ -36,6 +37,7 @@ def plain(text: object) -> str:
 def canvas(ax: Axes | None, height: float = 4.0, width: float = 6.8) -> Axes:
     if ax is None:
         ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    require_kind("ax", ax, Axes, "one matplotlib Axes")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
