@@ -1,6 +1,7 @@
 """`fit_gmm`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -132,7 +133,12 @@ def _pilot(data: xr.Dataset, estimator: Estimator, rng: np.random.Generator) -> 
     model, statistics = estimator.model, estimator.design.statistics
     held = model.with_fixed({p.label: p.value for p in model.parameters if model.is_mature_death(p)})
     likelihood, minima = Likelihood.rough(data, held, statistics, True).piloted(_PILOT_STARTS, rng)
-    return likelihood, estimator.coordinates.nearest(likelihood.coordinates.parameters(minima.best)[:-1])
+    values, design = likelihood.coordinates.parameters(minima.best)[:-1], likelihood.design
+    if not design.marked_cells and np.isnan(design.sample_size).all() and "simpson" not in statistics:
+        # The covariance goes as 1 / N, and here only a prior speaks of N. GMM has none, so it takes the least N.
+        excess = design.experiment(held, values)[0] / (design.rows + design.removed_rows)
+        likelihood = replace(likelihood, covariance=max(excess, 1) * likelihood.covariance)
+    return likelihood, estimator.coordinates.nearest(values)
 
 
 def _statistics(
