@@ -18,8 +18,12 @@ from studies.common import (
 )
 
 # Each part's share of the data sets, and the share of those that the true tree must win.
-PARTS = {"five": (1.0, 0.96), "all": (0.4, 0.9), "shared": (0.24, 1.0)}
+PARTS = {"five": (1.0, 0.96), "all": (0.4, 0.9), "shared": (0.36, 1.0)}
 POPULATIONS = {"five": 200, "all": 520, "shared": 200}
+
+
+# The lymphoid progenitor's part in making monocytes, and the two production rates that give it at first.
+SHARES = {"a half": (20, 40), "an eighth": (35, 10), "none": None}
 
 
 def random_truth(tree: hb.Model, rng: np.random.Generator) -> hb.Model:
@@ -34,21 +38,25 @@ def random_truth(tree: hb.Model, rng: np.random.Generator) -> hb.Model:
 
 
 def one(case: tuple[str, int]) -> pd.DataFrame:
-    part, seed = case
+    (part, seed), line = case, {}
     if part == "all":
         rng = np.random.default_rng([seed, 1])
         models = [with_study_deaths(tree) for tree in hb.all_trees(reference_model("simulation-c").cell_types)]
         truth = random_truth(models[rng.integers(len(models))], rng)
-    else:
-        models = [
-            with_study_deaths(name)
-            for name in (PAPER_TREES if part == "five" else ("shared-monocytes", "myeloid-lymphoid"))
-        ]
+    elif part == "five":
+        models = [with_study_deaths(name) for name in PAPER_TREES]
         truth = models[seed % len(models)]
+    else:
+        models = [with_study_deaths(name) for name in ("shared-monocytes", "myeloid-lymphoid")]
+        line["share"], rates = list(SHARES.items())[seed % len(SHARES)]
+        labels = "production[Myeloid>Mono]", "production[Lymphoid>Mono]"
+        truth = models[0].with_values(dict(zip(labels, rates, strict=True))) if rates else models[1]
     data, began = hb.simulate(truth, DAYS, seed=seed), time.perf_counter()
     choice = hb.select_tree(data, models, seed=seed, population=POPULATIONS[part], progress=False)
-    line = {"truth": truth.name, "winner": choice.best, "probability of truth": choice.probabilities[truth.name]}
+    line |= {"truth": truth.name, "winner": choice.best, "probability of truth": choice.probabilities[truth.name]}
     effort = {"simulations": choice.generations["simulations"].sum(), "seconds": round(time.perf_counter() - began)}
+    if part == "shared":
+        line["evidence for truth"] = hb.bayes.tree_evidence(data, models, seed=seed).probabilities[truth.name]
     return pd.DataFrame([line | effort | {"warnings": len(choice.warnings)}])
 
 

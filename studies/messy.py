@@ -8,7 +8,7 @@ import hemabayes as hb
 from hemabayes.statistics.design import informative_statistics
 from studies.common import DAYS, SHORT_CHAINS, against_truth, arguments, markdown, reference_model, run_cases, verdict
 
-PARTS = ("gmm", "weighted", "posterior", "totals", "filtered", "filter-ignored")
+PARTS = ("gmm", "weighted", "posterior", "totals", "filtered")
 _MIN_READS = 500
 
 
@@ -30,9 +30,8 @@ def one(case: tuple[str, int]) -> pd.DataFrame:
     if part == "posterior":
         posterior = hb.sample_posterior(data, model, **SHORT_CHAINS, predictive=0, **options)
         return against_truth(hb.bayes.summary(posterior), model, part=part)
-    if part.startswith("filter"):
+    if part == "filtered":
         data = hb.filter_reads(data, _MIN_READS)
-        data = data if part == "filtered" else data.drop_vars("depth").drop_attrs()
     fit = hb.fit_gmm(
         data,
         model,
@@ -56,10 +55,7 @@ def main() -> None:
     print(markdown(rows.pivot_table("covered", "parameter", "part", sort=False).reset_index()))
     for part, own in rows.groupby("part", sort=False):
         claim = f"{part}: {own['covered'].mean():.1%} of {len(own)} intervals for identified rates cover"
-        if part == "filter-ignored":
-            print(claim)
-        else:
-            verdict(own["covered"].mean() >= 0.8, claim)
+        verdict(own["covered"].mean() >= 0.8, claim)
 
 
 if __name__ == "__main__":
