@@ -47,7 +47,8 @@ def _tree(model: Model, selection: TreeSelection, comparison: TreeComparison, tr
 
 def _doubts(warnings: list[str]) -> list[str]:
     """The caveats without which the rates must not be read."""
-    return [text for text in warnings if text.startswith(("The chains disagree", "The fit lets", "The posterior has"))]
+    starts = "The chains disagree", "The fit lets", "The posterior has"
+    return [text for text in warnings if text.startswith(starts) or text.endswith("Do not quote them.")]
 
 
 def _rates(model: Model, table: pd.DataFrame) -> list[str]:

@@ -11,6 +11,8 @@ from hemabayes.inference.posterior.evidence import log_evidence
 from hemabayes.running import generator
 from hemabayes.statistics.covariance import discrepancy_kernel
 from hemabayes.statistics.design import fittable
+from studies.common import reference_model
+from studies.misspecification import unequal_clones
 
 pytestmark = pytest.mark.bayesian
 
@@ -96,12 +98,19 @@ def test_sensitivity_predicts_what_a_shifted_prior_does():
 
 def test_a_wrong_model_is_flagged_and_its_intervals_widen():
     wrong = SMALL.with_fixed({"self_renewal[HSC]": 0.02, "death[P1]": 0.002})
-    with pytest.warns(hb.HemabayesWarning, match="Misfit: model two does not reproduce the fitted"):
+    with pytest.warns(hb.HemabayesWarning, match="Misfit: model two does not reproduce the fitted.*intervals allow"):
         result = hb.sample_posterior(experiment(), wrong, **QUICK)
     assert hb.bayes.record(result)["misfit"]
     assert result.posterior["discrepancy"].median() > 0.03
     right = hb.sample_posterior(experiment(), SMALL, **QUICK)
     assert hb.bayes.summary(result).loc[DEATH, "sd"] > 1.5 * hb.bayes.summary(right).loc[DEATH, "sd"]
+
+
+def test_a_misfit_that_the_discrepancy_cannot_absorb_is_said_to_spoil_the_rates():
+    model, short = reference_model("simulation-c"), {"chains": 2, "draws": 200, "tune": 200}
+    with pytest.warns(hb.HemabayesWarning, match="cannot absorb"):
+        result = hb.sample_posterior(unequal_clones(model, 1), model, seed=1, starts=8, predictive=0, **short)
+    assert hb.bayes.summary(result).loc["initial[HSC]", "lower"] > 2 * model.values["initial[HSC]"]
 
 
 def test_two_modes_are_both_sampled_and_announced():

@@ -94,8 +94,9 @@ def sampling_caveats(table: pd.DataFrame, divergent: float, shares: np.ndarray) 
 
 
 def model_caveats(
-    name: str, p_values: Mapping[str, float], discrepancy: float | None, status: Mapping[str, str]
+    name: str, p_values: Mapping[str, float], discrepancy: float | None, p_widened: float, status: Mapping[str, str]
 ) -> list[str]:
+    """`p_widened` is the fitted statistics' p-value once the discrepancy is allowed for."""
     caveats = []
     if failed := failed_checks(p_values):
         allowance = (
@@ -104,6 +105,11 @@ def model_caveats(
             else f"The intervals allow for a discrepancy of {discrepancy:.2g} in the fitted statistics, but the rates "
             "describe an approximation."
         )
+        if discrepancy is not None and p_widened < MISFIT_LEVEL:
+            allowance = (
+                "The discrepancy term cannot absorb a misfit of this kind, so the rates may be far outside their "
+                "intervals. Do not quote them."
+            )
         caveats.append(
             f"Misfit: model {name} does not reproduce {listing([CHECKED[kind] for kind in failed], 9)}. {allowance}"
         )

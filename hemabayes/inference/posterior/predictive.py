@@ -106,15 +106,19 @@ def _t_score(values: np.ndarray) -> float:
     return (values[0] - values[1:].mean()) / max(values[1:].std(ddof=1) * np.sqrt(1 + 1 / (len(values) - 1)), 1e-12)
 
 
-def fitted_check(likelihood: Likelihood, values: np.ndarray, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-    """The p-value of the fitted statistics under sampling error alone, and their median and 90% band.
+def fitted_check(
+    likelihood: Likelihood, values: np.ndarray, rng: np.random.Generator
+) -> tuple[float, float, np.ndarray]:
+    """The fitted statistics' p-values without the discrepancy and with it, and their median and 90% band.
 
     `values` are posterior draws. The band includes the discrepancy.
     """
     expected = np.array([likelihood.expected(row) for row in values])
     (whitener, spreads) = likelihood.whitening
-    squares = np.square((expected - likelihood.observed) @ whitener.T).sum(axis=1)
-    errors = rng.standard_normal(expected.shape) * np.sqrt(1 + values[:, -1:] ** 2 * spreads)
+    squares = np.square((expected - likelihood.observed) @ whitener.T)
+    variances = 1 + values[:, -1:] ** 2 * spreads
+    errors = rng.standard_normal(expected.shape) * np.sqrt(variances)
     ends = np.quantile(expected + np.linalg.solve(whitener, errors.T).T, [0.05, 0.95], axis=0)
     band = natural_scale(likelihood.design, np.vstack([np.median(expected, axis=0), ends]), fisher=True)
-    return float(stats.chi2.sf(squares, len(spreads)).mean()), band
+    alone, widened = (float(stats.chi2.sf((squares / v).sum(axis=1), len(spreads)).mean()) for v in (1, variances))
+    return alone, widened, band

@@ -78,7 +78,7 @@ def sample_posterior(
     rng = generator(seed, 2)
     values, prior = coordinates.parameter_rows(scores), coordinates.prior_draws(_PRIOR_DRAWS, rng)[None]
     some = rng.choice(values.reshape(-1, values.shape[-1]), 1000)
-    p_fitted, band = fitted_check(likelihood, some, rng)
+    p_fitted, p_widened, band = fitted_check(likelihood, some, rng)
     groups = {
         "posterior": likelihood.variables(values),
         "sample_stats": sampler,
@@ -102,7 +102,7 @@ def sample_posterior(
         *likelihood.caveats,
         *diagnostics.sampling_caveats(diagnostics.convergence(labelled), divergent, mode_shares(modes)),
         *diagnostics.model_caveats(
-            model.name, p_values, float(np.median(values[..., -1])) if discrepancy else None, status
+            model.name, p_values, float(np.median(values[..., -1])) if discrepancy else None, p_widened, status
         ),
     ]
     options = {
