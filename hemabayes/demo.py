@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from hemabayes.model.model import Model
-from hemabayes.model.trees import all_trees
+from hemabayes.model.trees import tree_named
 from hemabayes.process.simulation import simulate
 
 DAYS = 30 * np.array([1, 2, 3, 4.5, 6.5, 9.5, 12, 14, 18, 21, 24])
@@ -25,6 +25,5 @@ _VALUES = {
 
 def demo_experiment(seed: int | None) -> tuple[Model, xr.Dataset]:
     """Separate myeloid and lymphoid progenitors, and two years of their blood."""
-    tree = next(tree for tree in all_trees(["Gr", "Mono", "T", "B"]) if tree.name == "Gr+Mono|T+B")
-    truth = tree.with_values(_VALUES)
+    truth = tree_named("Gr+Mono|T+B").with_values(_VALUES)
     return truth, simulate(truth, DAYS, seed=seed)
