@@ -35,6 +35,7 @@ def analyze(
     *,
     seed: int | None = None,
     priors: Mapping[str, Any] | None = None,
+    population: int | None = None,
     quick: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -49,6 +50,7 @@ def analyze(
 
     Args:
         models: The candidates; by default every three-stage tree.
+        population: ABC's particles; by default 500, or ten for each model if that is more.
         quick: A rough first look, with few particles and draws. Its numbers are not for publication.
         truth: The model that simulated the data, to show alongside.
         command: What the report gives as the way to repeat the run.
@@ -62,7 +64,8 @@ def analyze(
         (folder / "abc.db").unlink()
     shared: dict[str, Any] = {"workers": workers, "progress": progress}
     announce(f"Choosing among {len(candidates)} trees by ABC", progress)
-    effort: dict[str, Any] = {"population": max(100 if quick else 500, PARTICLES_PER_TREE * len(candidates))}
+    usual = max(100 if quick else 500, PARTICLES_PER_TREE * len(candidates))
+    effort: dict[str, Any] = {"population": usual if population is None else population}
     effort |= {"barcodes": 500, "generations": 4} if quick else {}
     selection = select_tree(
         data, candidates, seed=seed, database=folder / "abc.db", scheduler=scheduler, **effort, **shared
@@ -79,7 +82,8 @@ def analyze(
     analysis = Analysis(data, selection, comparison, fit, sample_posterior(data, best, **effort, **shared), truth)
     announce("Writing the report", progress)
     chosen = "" if models is None and not priors else f", hb.load({str(folder / 'selection.nc')!r}).record['models']"
-    call = f"hb.analyze(hb.load({str(folder / 'data.nc')!r}), 'again'{chosen}, seed={selection.seed}, quick={quick})"
+    settings = f"seed={selection.seed}, population={selection.record['options']['population']}, quick={quick}"
+    call = f"hb.analyze(hb.load({str(folder / 'data.nc')!r}), 'again'{chosen}, {settings})"
     _write(analysis, folder, command or call, overwrite)
     return analysis
 

@@ -18,14 +18,14 @@ from hemabayes.model.trees import tree_of
 
 def analyze(args: Namespace) -> None:
     data = _data(args)
-    _analyze(args, data, models=_models(args, data), priors=dict(args.prior))
+    _analyze(args, data, models=_models(args, data), priors=dict(args.prior), **_given(args, "population"))
 
 
 def demo(args: Namespace) -> None:
-    from hemabayes.demo import demo_experiment
+    from hemabayes.demo import POPULATION, demo_experiment
 
     truth, data = demo_experiment(args.seed)
-    _analyze(args, data, truth=truth)
+    _analyze(args, data, truth=truth, population=POPULATION)
 
 
 def inspect(args: Namespace) -> None:

@@ -59,7 +59,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "tune": _count("tuning steps (default: 600)"),
     "chains": _count("chains (default: 4)"),
     "no-discrepancy": _switch("assume that the model is exactly right"),
-    "population": _count("particles in each generation (default: 1000)"),
+    "population": _count("particles in each generation of ABC (default: 1000 in select, 500 in analyze)"),
     "generations": _count("the most generations (default: 8)"),
     "barcodes": _count("barcodes in one simulation"),
     "max-simulations": _count("a budget of simulations"),
@@ -87,7 +87,7 @@ _COMMANDS: dict[str, tuple[str, bool, dict[str, Any] | None, str]] = {
         "choose a tree, fit it, and write a report",
         True,
         _FOLDER,
-        "models prior lump quick seed workers scheduler overwrite",
+        "models prior lump population quick seed workers scheduler overwrite",
     ),
     "demo": (
         "analyze a simulated experiment, with the truth alongside",

@@ -32,7 +32,7 @@ def test_analyze_goes_from_files_to_a_report_in_which_names_stay_text(capsys):
     assert main([*command, "--models", "=1+1+<script>|T", "<script>+=1+1|T"]) == 2
     Path("true.yaml").write_text(model.renamed("=1+1").to_yaml())
     Path("wrong.yaml").write_text(hb.all_trees(model.cell_types)[0].to_yaml())
-    command += ["--models", "true.yaml", "wrong.yaml"]
+    command += ["--models", "true.yaml", "wrong.yaml", "--population", "80"]
     assert main(command) == 0
     summary = json.loads(Path("out/summary.json").read_text())
     page = Path("out/report.html").read_text("utf-8")
@@ -45,6 +45,7 @@ def test_analyze_goes_from_files_to_a_report_in_which_names_stay_text(capsys):
     assert page.index("Which tree") < page.index("<img") < page.index("Methods") < page.index("--seed 1")
     assert pd.read_csv("out/trees.csv").iloc[0, 0] == "'=1+1"
     assert hb.load("out/gmm.nc").estimates.to_dict() == summary["gmm"]
+    assert hb.load("out/selection.nc").record["options"]["population"] == 80
     capsys.readouterr()
     assert main(command) == 2
     assert "--overwrite" in capsys.readouterr().err
