@@ -86,6 +86,7 @@ def test_stem_cells_may_shrink_only_on_request():
     assert free.estimates["self_renewal[HSC]"] == pytest.approx(0.008, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_is_the_same_on_any_number_of_workers():
     model = only_free(MODEL, "self_renewal[HSC]", "death[P1]")
     one, two = (
@@ -96,6 +97,7 @@ def test_the_bootstrap_is_the_same_on_any_number_of_workers():
 
 
 @pytest.mark.parametrize("kind", ["proportions", "cells"])
+@pytest.mark.slow
 def test_over_several_experiments_the_bootstrap_agrees_with_the_standard_errors(kind):
     free, ratios = ["self_renewal[HSC]", "death[P1]"], []
     for seed in range(1, 9):

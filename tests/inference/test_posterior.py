@@ -37,6 +37,7 @@ def by_quadrature(likelihood):
     return rates, special.logsumexp(logs, axis=0), stats.multivariate_normal(cov=covariance).logpdf(0)
 
 
+@pytest.mark.slow
 def test_draws_and_evidence_match_quadrature():
     rough = Likelihood.rough(fittable(experiment()), SMALL, "correlations", True)
     likelihood, minima = rough.piloted(8, generator(1, 0))
@@ -106,6 +107,7 @@ def test_a_wrong_model_is_flagged_and_its_intervals_widen():
     assert hb.bayes.summary(result).loc[DEATH, "sd"] > 1.5 * hb.bayes.summary(right).loc[DEATH, "sd"]
 
 
+@pytest.mark.slow
 def test_a_misfit_that_the_discrepancy_cannot_absorb_is_said_to_spoil_the_rates():
     model, short = reference_model("simulation-c"), {"chains": 2, "draws": 200, "tune": 200}
     with pytest.warns(hb.HemabayesWarning, match="cannot absorb"):

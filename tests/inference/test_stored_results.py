@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 from experiments import experiment, selection, weighted_fit
@@ -43,7 +44,8 @@ def test_later_formats_and_damaged_files_are_refused():
 @pytest.mark.parametrize("name", ["gmm", "cross_validation", "selection", "evidence", "comparison"])
 def test_results_of_format_1_open_whole(name):
     hb.load(FIRST / f"{name}.nc").to_csv("table.csv")
-    assert Path("table.csv").read_text() == (FIRST / f"{name}.csv").read_text()
+    # Some columns are computed on loading, and their last digit depends on the processor.
+    pd.testing.assert_frame_equal(pd.read_csv("table.csv"), pd.read_csv(FIRST / f"{name}.csv"), rtol=1e-13, atol=0)
 
 
 @pytest.mark.bayesian

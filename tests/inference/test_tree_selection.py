@@ -19,6 +19,7 @@ def test_the_true_tree_wins_and_every_tree_is_listed():
     assert choice.shared_progenitor.loc["Mono", "Gr"] == pytest.approx(together)
 
 
+@pytest.mark.slow
 def test_on_weak_data_probabilities_match_rejection_sampling():
     data = weak_experiment()
     choice = hb.select_tree(data, TREES, seed=1, population=700, generations=3, workers=1)

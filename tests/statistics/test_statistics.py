@@ -65,9 +65,14 @@ def misses_in_errors(prepare, statistics, sets=40, **options):
         (lambda data: data, STATISTICS, {}),
         (with_gap, "correlations", {}),
         (counts_alone, STATISTICS[:3], {"read_depth": 4000}),
-        (lambda data: hb.filter_reads(data, 3), "correlations", {}),
+        pytest.param(lambda data: hb.filter_reads(data, 3), "correlations", {}, marks=pytest.mark.slow),
         (lambda data: hb.subset(hb.filter_reads(data, 3), days=DAYS[:3]), "correlations", {}),
-        (lambda data: hb.filter_reads(data.assign(counts=data["counts"] * 7.5), 22), "correlations", {}),
+        pytest.param(
+            lambda data: hb.filter_reads(data.assign(counts=data["counts"] * 7.5), 22),
+            "correlations",
+            {},
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["everything known", "a gap", "reads alone", "filtered", "filtered, then a subset", "filtered abundances"],
 )
